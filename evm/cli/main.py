@@ -1,0 +1,78 @@
+"""The `evm` command: pick a subcommand, run it, and turn its outcome into an exit status.
+
+Each subcommand is a module of this package with `configure(parser)` and `run(args) -> int`. Only the
+one that was asked for is imported, which keeps `evm --help` instant.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import signal
+import sys
+import warnings
+from importlib import import_module
+
+from evm.errors import EvmError, EvmWarning, NoFaceError
+from evm.version import __version__
+
+DONE, FAILED, NO_RATE, INTERRUPTED = 0, 1, 3, 130
+
+COMMANDS = {
+    "analyze": "Run the whole chain: rates, a magnified video and a report.",
+    "rate": "Print the heart rate of a video or a colour trace.",
+    "magnify": "Write a video with small changes of colour or motion magnified.",
+    "stabilize": "Write a video of the steadied face.",
+}
+
+
+def say(message: object) -> None:
+    """One line on stderr."""
+    print("evm:", " ".join(str(message).splitlines()), file=sys.stderr)
+
+
+def main(argv: list[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    # The matrices here are small. Idle BLAS threads would spin on the cores that ffmpeg needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a file name must not crash a narrow console
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", EvmWarning)
+            warnings.showwarning = lambda message, *_, **__: say(message)
+            args = _parser(argv).parse_args(argv)
+            status: int = args.run(args)
+            sys.stdout.flush()
+            return status
+    except EvmError as error:
+        say(error)
+        return NO_RATE if isinstance(error, NoFaceError) else FAILED
+    except KeyboardInterrupt:
+        say("Interrupted. Unfinished files were removed.")
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _parser(argv: list[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="evm",
+        description="Heart rate from ordinary video, and the pulse made visible. Not a medical device.",
+        epilog="Exit status: 0 done, 1 bad input or a failure, 2 wrong usage, 3 no rate to give.",
+    )
+    parser.add_argument("--version", action="version", version=f"evm {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        # No abbreviations: an option added later would break the scripts that used one.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if argv[:1] == [name]:
+            module = import_module(f"evm.cli.{name}")
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    return parser

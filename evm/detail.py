@@ -1,0 +1,59 @@
+"""The arrays behind a person's rates: what the report draws, and `result.json` leaves out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Wave:
+    """The pulse wave on an even time grid. It is NaN where the person was not seen."""
+
+    time_s: np.ndarray
+    pulse: np.ndarray
+    beat: np.ndarray  # True at each beat inside a window that has a rate
+
+
+@dataclass(frozen=True)
+class Spectrogram:
+    time_s: np.ndarray  # (columns,) the middle of each column
+    bpm: np.ndarray  # (rows,) ascending
+    share: np.ndarray  # (columns, rows) each column sums to 1, or is 0 where the person was not seen
+
+
+@dataclass(frozen=True)
+class BandComparison:
+    """How strongly the wave comes through each narrow band, averaged over the windows."""
+
+    centre_bpm: np.ndarray
+    strength: np.ndarray  # 1 for the strongest band
+
+
+@dataclass(frozen=True)
+class Pictures:
+    """RGB uint8 images that show the person."""
+
+    face: np.ndarray  # the steadied face, or the box
+    skin: np.ndarray  # the same size as `face`, one channel: 0 to 1, the pixels that were used
+    slice_before: np.ndarray | None = None  # one column of the steadied video over time: (rows, moments, 3)
+    slice_after: np.ndarray | None = None  # the same column, magnified
+    slice_span_s: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class PulseMap:
+    """The pulse over the skin, on a grid that covers `Pictures.face`. NaN where there is no skin."""
+
+    strength_percent: np.ndarray  # amplitude of the green change
+    phase_deg: np.ndarray  # positive where the pulse comes later than on the skin as a whole
+
+
+@dataclass(frozen=True)
+class Detail:
+    wave: Wave
+    spectrogram: Spectrogram
+    bands: BandComparison | None = None
+    pictures: Pictures | None = None  # None for a colour trace
+    pulse_map: PulseMap | None = None

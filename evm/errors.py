@@ -1,0 +1,25 @@
+"""The errors that evm raises. Each message is one line that gives the cause and the remedy."""
+
+
+class EvmError(Exception):
+    """Base of every error that evm raises on purpose."""
+
+
+class InputError(EvmError):
+    """A file or an array cannot be used."""
+
+
+class SettingsError(EvmError, ValueError):
+    """An option has a value that cannot work."""
+
+
+class OutputError(EvmError):
+    """A result cannot be written."""
+
+
+class NoFaceError(EvmError):
+    """The job needs a face, and the video shows none."""
+
+
+class EvmWarning(UserWarning):
+    """The job was done, but there is something that the user should know."""

@@ -1,0 +1,1 @@
+"""Settings, recipes, and the verbs that join the stages."""
