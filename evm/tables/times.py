@@ -1,0 +1,129 @@
+"""A table's column of times, as seconds and what they count from."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from evm.errors import EvmWarning, InputError
+from evm.tables.clocks import CLOCK, DAY_S, read_clock, read_dates
+from evm.tables.numbers import is_missing, is_number, read_numbers, unit_in
+from evm.tables.options import TIME_UNITS_S, TableOptions
+from evm.tables.table import Column, Table
+
+UNITS_S = {**TIME_UNITS_S, "us": 1e-6, "ns": 1e-9}
+UNIX_S = (6e8, 4.2e9)  # the years 1989 to 2103
+_SERIAL_DAYS = (20_000, 80_000)  # a spreadsheet's dates, from 1954 to 2119
+_SERIAL_ZERO = datetime(1899, 12, 30)
+_JITTER_S = 2.0  # a phone may log readings slightly out of order
+
+
+@dataclass(frozen=True)
+class Times:
+    seconds: np.ndarray  # NaN where a row has none. A clock's count from its earliest row, plain seconds from 0.
+    started_at: datetime | None = None  # the moment of second 0, with no zone unless one is known
+    time_of_day_s: float | None = None  # of second 0, when there is a clock but no date
+
+
+def read_times(table: Table, options: TableOptions, *, longest_step_s: float) -> Times:
+    """The times in the table's `time` column, joined with its `date` column if it has one.
+
+    Bare numbers further apart than `longest_step_s` are not taken for seconds without being told.
+    """
+    column = table["time"] if "time" in table else table["date"]
+    sample = next((cell for cell in column.cells if not is_missing(cell)), None)
+    if sample is None:
+        raise InputError(f"{table.sheet.source} has no times in column {column.name!r}. Pass --column time=NAME.")
+    if is_number(sample):
+        times = _from_numbers(column, options, longest_step_s)
+    elif not CLOCK.fullmatch(sample):
+        times = _from_dates(column, options)
+    elif "time" in table and "date" in table and all(days := table["date"].cells):
+        # A workbook gives a plain date the time of midnight.
+        joined = [
+            f"{day.removesuffix('T00:00:00')} {cell}" if cell else ""
+            for day, cell in zip(days, column.cells, strict=True)
+        ]
+        times = _from_dates(replace(column, cells=joined), options)
+    else:
+        times = _from_clock(np.array(read_clock(column, options)))
+    _check_order(column, times)
+    if (timeless := np.flatnonzero(np.isnan(times.seconds))).size:
+        message = f"{table.sheet.source}: left out {timeless.size} row(s) with no time, first row"
+        warnings.warn(f"{message} {column.rows[timeless[0]] + 1}.", EvmWarning, stacklevel=2)
+    return times
+
+
+def read_durations(column: Column, options: TableOptions) -> np.ndarray:
+    """Seconds, from cells such as 180, 3:00 or 0:03:00."""
+    if any(":" in cell for cell in column.cells):
+        cells = ["0:00" if cell == "0" else cell for cell in column.cells]
+        return np.array(read_clock(replace(column, cells=cells), options, durations=True))
+    return read_numbers(column, options) * UNITS_S[unit_in(column) or "s"]
+
+
+def _from_numbers(column: Column, options: TableOptions, longest_step_s: float) -> Times:
+    values = read_numbers(column, options)
+    known = values[~np.isnan(values)]
+    if not known.size:
+        raise column.error(0, "is not a usable time. Check the column, or pass --column time=NAME.")
+    first, last = float(known.min()), float(known.max())
+    step = float(np.median(np.abs(np.diff(known)))) if known.size > 1 else 1.0
+    unit = options.time_unit or unit_in(column)
+    for scale in [UNITS_S[unit]] if unit else [1.0, 1e-3, 1e-6, 1e-9]:
+        if UNIX_S[0] < first * scale <= last * scale < UNIX_S[1]:
+            return Times(np.round((values - first) * scale, 6), datetime.fromtimestamp(first * scale, UTC))
+    in_days = unit == "day" or (unit is None and step < 0.002 and last > first)
+    if in_days and _SERIAL_DAYS[0] < first <= last < _SERIAL_DAYS[1]:
+        started_at = _SERIAL_ZERO + timedelta(seconds=round(first * DAY_S, 3))
+        return Times(np.round((values - first) * DAY_S, 3), started_at.replace(tzinfo=options.zone()))
+    if unit == "day":
+        return _from_clock(np.round(values * DAY_S, 3))
+    if unit is None and (step > longest_step_s or (in_days and last < 2)):
+        raise column.error(
+            0, f"starts times that are {step:g} apart, in no stated unit. Pass --time-unit s, ms, min or day."
+        )
+    return Times(values * UNITS_S[unit or "s"])
+
+
+def _from_clock(seconds: np.ndarray) -> Times:
+    known = ~np.isnan(seconds)
+    steps = np.diff(seconds[known], prepend=seconds[known][:1])
+    seconds[known] += DAY_S * np.cumsum(steps < -DAY_S / 2)  # past midnight
+    first = float(np.nanmin(seconds))
+    return Times(np.round(seconds - first, 6), time_of_day_s=first)
+
+
+def _from_dates(column: Column, options: TableOptions) -> Times:
+    moments, day_is_certain = read_dates(column, options)
+    if zone := options.zone():
+        moments = [moment and (moment if moment.tzinfo else moment.replace(tzinfo=zone)) for moment in moments]
+    known = [moment for moment in moments if moment]
+    zoned = known[0].tzinfo is not None
+    for index, moment in enumerate(moments):
+        if moment and (moment.tzinfo is not None) != zoned:
+            raise column.error(index, "and the first time do not both name a zone. Pass --time-zone.")
+    # Against a zero in UTC, a change to summer time adds no hour.
+    zero = datetime(2000, 1, 1, tzinfo=UTC if zoned else None)
+    seconds = np.array([(moment - zero).total_seconds() if moment else np.nan for moment in moments])
+    first = moments[int(np.nanargmin(seconds))]
+    assert first
+    seconds = np.round(seconds - np.nanmin(seconds), 6)
+    if day_is_certain:
+        return Times(seconds, first)
+    midnight = first.replace(hour=0, minute=0, second=0, microsecond=0)
+    return Times(seconds, time_of_day_s=(first - midnight).total_seconds())
+
+
+def _check_order(column: Column, times: Times) -> None:
+    """Sorting would shuffle two recordings together, so times that restart are refused."""
+    known = np.flatnonzero(~np.isnan(times.seconds))
+    steps = np.diff(times.seconds[known])
+    is_absolute = times.started_at is not None and times.started_at.tzinfo is not None
+    if not is_absolute and (steps > 0).any() and (back := np.flatnonzero(steps < -_JITTER_S)).size:
+        raise column.error(
+            known[back[0] + 1], "is earlier than the row above it. Keep one recording in a file, sorted by time."
+        )
