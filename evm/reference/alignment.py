@@ -1,0 +1,100 @@
+"""Place a video in a reference's time: as told, by the files' clocks, or by the curves' shape."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from evm.errors import InputError
+from evm.reference.curve import Curve
+from evm.reference.readings import Reference
+from evm.reference.series import Series
+from evm.reference.shape import ShapeError, fit_offset
+from evm.tables.clocks import DAY_S
+
+METHODS = {
+    "given": "as given",
+    "start": "assuming that both began together",
+    "clock": "by the files' clocks",
+    "shape": "fitted by correlating the curves, which flatters the error",
+}
+_CLOCKS_AGREE_S = 2.0
+_CLOCK_DRIFT_S = 120.0
+_GIVE_OFFSET = "Pass --offset S: the seconds after the reference's first reading at which the video starts."
+
+
+@dataclass(frozen=True)
+class Alignment:
+    offset_s: float  # after the reference's first reading, at which the video starts
+    method: str  # a key of METHODS
+    notes: tuple[str, ...] = ()
+
+
+def align(camera: Series, curve: Curve, *, offset: float | str | None, recorded_at: str | None) -> Alignment:
+    """With no `offset`, use the clocks if both files have one, and otherwise take them to begin together."""
+    if offset is not None and not isinstance(offset, str):
+        return Alignment(float(offset), "given")
+    reference = curve.reference
+    clock = _by_clocks(reference, recorded_at)
+    end_s = float(camera.end_s.max(initial=0))
+    apart = ""
+    if clock and not -end_s < clock.offset_s < reference.duration_s:
+        side = "before" if clock.offset_s < 0 else "after"
+        apart = f"By the clocks, the video starts {abs(clock.offset_s) / 3600:.2f} h {side} {reference.name} does"
+        clock = None
+    if offset == "auto":
+        return _automatic(camera, curve, clock, apart)
+    if apart:
+        raise InputError(f"{apart}, and they do not overlap. Check --time-zone, or pass --offset S or --offset auto.")
+    if clock:
+        return clock
+    notes: tuple[str, ...] = ()
+    if reference.started_at or reference.time_of_day_s or reference.duration_s > end_s + 30:
+        notes = (f"The video and {reference.name} were taken to begin together. If they did not, pass --offset.",)
+    return Alignment(0.0 - reference.lead_s, "start", notes)
+
+
+def _automatic(camera: Series, curve: Curve, clock: Alignment | None, apart: str) -> Alignment:
+    if clock is None:
+        try:
+            return Alignment(fit_offset(camera, curve), "shape", (f"{apart}, so they were not used.",) if apart else ())
+        except ShapeError as why:
+            clocks = "The files' clocks do not overlap" if apart else "The files do not both have a clock"
+            raise InputError(f"Cannot align by shape: {why}. {clocks}. {_GIVE_OFFSET}") from None
+    # Some phones stamp a video when it ends, so the clock may be late by the video's length.
+    near_s = (clock.offset_s - camera.end_s.max(initial=0) - _CLOCK_DRIFT_S, clock.offset_s + _CLOCK_DRIFT_S)
+    for between_s in ((-np.inf, np.inf), near_s):
+        try:
+            fitted_s = fit_offset(camera, curve, between_s=between_s)
+        except ShapeError as why:
+            note = f"The curves could not confirm the clocks: {why}."
+            continue
+        if abs(fitted_s - clock.offset_s) <= _CLOCKS_AGREE_S:
+            return Alignment(clock.offset_s, "clock")
+        note = f"The clocks give an offset of {clock.offset_s:.1f} s, but the curves fit best at {fitted_s:.1f} s."
+        return Alignment(fitted_s, "shape", (note,))
+    return Alignment(clock.offset_s, "clock", (*clock.notes, note))
+
+
+def _by_clocks(reference: Reference, recorded_at: str | None) -> Alignment | None:
+    video, start = None, reference.started_at
+    with suppress(ValueError):
+        video = datetime.fromisoformat(recorded_at or "")
+    if video is None:
+        return None
+    wall = video.replace(tzinfo=None)
+    if start and start.tzinfo and video.tzinfo:
+        return Alignment((video - start).total_seconds(), "clock")
+    if start:
+        offset_s = (wall - start.replace(tzinfo=None)).total_seconds()
+    elif reference.time_of_day_s is not None and reference.time_of_day_s > 60:  # or else it is a stopwatch
+        video_s = (wall - wall.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
+        slack_s = max(0.0, DAY_S - reference.duration_s) / 2
+        offset_s = (video_s - reference.time_of_day_s + slack_s) % DAY_S - slack_s
+    else:
+        return None
+    note = f"The video and {reference.name} do not both name a time zone, and were taken to share one."
+    return Alignment(offset_s, "clock", (note,) if video.tzinfo or (start and start.tzinfo) else ())

@@ -1,0 +1,105 @@
+"""One person's rates set against a reference."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from evm.errors import InputError
+from evm.reference.agreement import Agreement, agreement
+from evm.reference.alignment import METHODS, align
+from evm.reference.curve import MAX_GAP_S, Curve
+from evm.reference.readings import Reference
+from evm.reference.series import Series, plain
+from evm.reference.stages import Stage, StageResult, score_stages
+from evm.reference.workout import Workout, workout
+from evm.result import SCHEMA, Person, Video
+
+
+@dataclass(frozen=True)
+class Pair:
+    start_s: float
+    end_s: float
+    bpm: float | None
+    reference_bpm: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison(Agreement):
+    video: str
+    reference: str
+    person: int
+    offset_s: float  # after the reference's first reading, at which the video starts
+    aligned_by: str  # given, start, clock or shape
+    offset_fitted: bool  # chosen to make the curves agree, which flatters the error
+    max_gap_s: float
+    workout: Workout | None
+    reference_workout: Workout | None  # over the same windows as the camera's
+    stages: tuple[StageResult, ...]
+    notes: tuple[str, ...]
+    pairs: tuple[Pair, ...] = field(repr=False)
+
+    @property
+    def alignment(self) -> str:
+        """The offset and where it came from, in words."""
+        return f"{self.offset_s:.1f} s, {METHODS[self.aligned_by]}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, ready for `json.dumps`. The windows themselves are in `to_records`."""
+        figures = asdict(replace(self, pairs=()))
+        del figures["pairs"]
+        return {"schema": SCHEMA} | {key: list(at) if isinstance(at, tuple) else at for key, at in figures.items()}
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """One flat dict for each window, ready for `pandas.DataFrame`."""
+        return [{"person": self.person, **vars(pair)} for pair in self.pairs]
+
+
+def compare_person(
+    video: Video,
+    person: Person,
+    reference: Reference,
+    *,
+    offset: float | str | None = None,
+    max_gap_s: float = MAX_GAP_S,
+    max_bpm: float | None = None,
+    stages: Sequence[Stage] = (),
+) -> Comparison:
+    """Set each window's rate against the reference's mean over that same window."""
+    camera, curve = Series.of(person), Curve(reference, max_gap_s)
+    alignment = align(camera, curve, offset=offset, recorded_at=video.recorded_at)
+    reference_bpm = curve.mean_bpm(camera.start_s + alignment.offset_s, camera.end_s + alignment.offset_s)
+    figures = agreement(camera.bpm, reference_bpm)
+    gaps = f"pass --max-gap S to bridge gaps of over {max_gap_s:g} s" if reference.longest_gap_s > max_gap_s else None
+    if not figures.reference_windows:
+        raise InputError(
+            f"At an offset of {alignment.offset_s:.1f} s, no window of {video.name} is covered by {reference.name}, "
+            f"which lasts {reference.duration_s:.0f} s. Pass another --offset{f', or {gaps}' if gaps else ''}."
+        )
+    notes = reference.notes + alignment.notes
+    if uncovered := int(np.isnan(reference_bpm).sum()):
+        notes += (f"{reference.name} does not cover {uncovered} of the {len(camera.bpm)} windows. They are left out.",)
+    staged = score_stages(person, stages, reference_bpm)
+    if staged and not any(stage.windows for stage in staged):
+        notes += ("No stage overlaps the video. Stages count in seconds from its first frame.",)
+    return Comparison(
+        **vars(figures),
+        video=video.name,
+        reference=reference.name,
+        person=person.id,
+        offset_s=round(alignment.offset_s, 3) + 0.0,
+        aligned_by=alignment.method,
+        offset_fitted=alignment.method == "shape",
+        max_gap_s=max_gap_s,
+        workout=workout(camera, max_bpm=max_bpm),
+        reference_workout=workout(replace(camera, bpm=reference_bpm), max_bpm=max_bpm),
+        stages=staged,
+        notes=notes,
+        pairs=tuple(
+            Pair(window.start_s, window.end_s, window.bpm, plain(bpm, 3))
+            for window, bpm in zip(person.windows, reference_bpm, strict=True)
+        ),
+    )

@@ -1,0 +1,42 @@
+"""Lists of the intervals between beats."""
+
+from __future__ import annotations
+
+from datetime import datetime
+
+import numpy as np
+
+from evm.errors import InputError
+from evm.reference.readings import Reference, make_reference
+from evm.tables.times import Times
+
+_PER_SECOND = {"s": 1, "ms": 1000}
+
+
+def interval_unit(values: np.ndarray) -> str | None:
+    """The unit in which these values are a heart's intervals. Rates in bpm fit neither."""
+    typical = np.median(values[values > 0]) if (values > 0).any() else 0
+    return next((unit for unit, scale in _PER_SECOND.items() if 0.25 <= typical / scale <= 2.5), None)
+
+
+def interval_reference(
+    name: str,
+    format: str,
+    values: np.ndarray,
+    *,
+    unit: str | None = None,
+    times: Times | None = None,
+    started_at: datetime | None = None,
+) -> Reference:
+    """One reading for each interval. Without `times`, it is timed at the interval's end."""
+    unit = interval_unit(values) or unit
+    if unit not in _PER_SECOND:
+        raise InputError(f"{name} holds no intervals between beats, in s or ms. Check --column and --decimal.")
+    interval_s = np.where(values > 0, values / _PER_SECOND[unit], np.nan)
+    notes: tuple[str, ...] = ()
+    if times is None:
+        times = Times(np.nancumsum(interval_s), started_at)
+        known = np.flatnonzero(~np.isnan(interval_s))
+        if known.size and (lost := int(known[-1] - known[0] + 1 - known.size)):
+            notes = (f"{name} lacks {lost} interval(s), so the readings after them are timed early.",)
+    return make_reference(name, format, times, 60 / np.maximum(interval_s, 1e-6), notes)

@@ -1,0 +1,53 @@
+"""Rates by window, as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from evm.result import Person
+
+
+@dataclass(frozen=True)
+class Series:
+    start_s: np.ndarray
+    end_s: np.ndarray
+    bpm: np.ndarray  # NaN where there is no rate
+
+    @classmethod
+    def of(cls, person: Person) -> Series:
+        windows = person.windows
+        return cls(
+            as_array(window.start_s for window in windows),
+            as_array(window.end_s for window in windows),
+            as_array(window.bpm for window in windows),
+        )
+
+    @property
+    def middle_s(self) -> np.ndarray:
+        return (self.start_s + self.end_s) / 2
+
+    @property
+    def window_s(self) -> float:
+        return float(np.median(self.end_s - self.start_s)) if len(self.bpm) else 0.0
+
+    @property
+    def step_s(self) -> float:
+        """The time that each window stands for."""
+        return float(np.median(np.abs(np.diff(self.start_s)))) if len(self.bpm) > 1 else self.window_s
+
+
+def as_array(values: Iterable[float | None]) -> np.ndarray:
+    return np.array(list(values), dtype=float)
+
+
+def plain(value: float | np.floating | None, digits: int = 2) -> float | None:
+    """A figure as JSON holds it: rounded, or None."""
+    return None if value is None or not np.isfinite(value) else round(float(value), digits) + 0.0
+
+
+def mean_of(values: np.ndarray) -> float | None:
+    known = values[~np.isnan(values)]
+    return plain(known.mean()) if known.size else None
