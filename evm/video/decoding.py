@@ -1,0 +1,96 @@
+"""Decode to YUV frames, as a player would show them, each with its real time."""
+
+from __future__ import annotations
+
+import queue
+import re
+from collections.abc import Generator, Sequence
+
+import numpy as np
+
+from evm.errors import EvmError
+from evm.frames import YuvFrame
+from evm.video.ffmpeg import Ffmpeg
+from evm.video.probing import Info
+
+# Not anchored, because a message from another of ffmpeg's threads can land on the same line.
+_STAMP = re.compile(r"n: *\d+ pts: *(-?\d+|NOPTS) pts_time:.* iskey:(\d)")
+_STAMP_PATIENCE_S = 30
+# HDR's reference white (203 cd/m², ITU-R BT.2408) becomes white. The curve is linear over the tones of skin.
+_TONE_MAP = (
+    "zscale=t=linear:npl=203,format=gbrpf32le,zscale=p=bt709,tonemap=mobius:param=0.7:desat=0:peak=4.93,"
+    "zscale=t=bt709:m=bt709:r=tv:d=ordered"
+)
+
+
+def decode(opening: Sequence[str], info: Info, problems: list[str]) -> Generator[YuvFrame]:
+    """The frames of the input that `opening` names, in seconds since its first frame.
+
+    Damage that ffmpeg could read past, or that ended the input early, is added to `problems`.
+    """
+    stamps: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
+    decoding = False
+
+    def on_line(line: str) -> None:
+        nonlocal decoding  # the file's own tags come first, and may hold any text
+        decoding = decoding or line == "[info] Stream mapping:"
+        if decoding and (stamp := _STAMP.search(line)):
+            stamps.put((stamp[1], stamp[2]))
+
+    arguments = ["-copyts", *opening, "-map", "0:V:0", "-map_metadata", "-1", "-map_chapters", "-1"]
+    arguments += ["-vf", _filters(info), "-fps_mode", "passthrough", "-f", "rawvideo", "pipe:1"]
+    luma_bytes = info.width * info.height
+    chroma_shape = (2, (info.height + 1) // 2, (info.width + 1) // 2)
+    clock = _Clock(1 / info.fps)
+    with Ffmpeg(arguments, on_line=on_line) as ffmpeg:
+        while True:
+            data = np.empty(luma_bytes + int(np.prod(chroma_shape)), np.uint8)
+            if ffmpeg.pipe.readinto(data) < data.size:  # type: ignore[attr-defined]
+                break
+            try:
+                micros, key = stamps.get(timeout=_STAMP_PATIENCE_S)
+            except queue.Empty:
+                raise EvmError("ffmpeg gave a frame without its time. Use imageio-ffmpeg's own ffmpeg.") from None
+            time_s = clock.tick(None if micros == "NOPTS" else int(micros) / 1e6 - info.first_time_s)
+            u, v = data[luma_bytes:].reshape(chroma_shape)
+            yield YuvFrame(time_s, data[:luma_bytes].reshape(info.height, info.width), u, v, info.colour, key == "1")
+        status = ffmpeg.wait()
+        if status and (status < 0 or status == 255 or not ffmpeg.problems):
+            raise EvmError("ffmpeg was stopped while it was decoding. Check the free memory, and run this again.")
+        problems.extend(ffmpeg.problems)
+
+
+def _filters(info: Info) -> str:
+    value_range = "pc" if info.colour.full_range else "tv"
+    steps = ["bwdif=mode=send_frame:deint=interlaced"] if info.interlaced else []
+    # Times leave through the log. The pipe gets even ones, so that ffmpeg has no cause to drop a frame.
+    steps += ["settb=AVTB", "showinfo=checksum=0", "setpts=N/TB"]
+    if info.is_hdr:
+        steps.append(_TONE_MAP)
+    elif not info.is_rgb:
+        steps.append(f"setparams=colorspace={info.colour.matrix}:range={value_range}")
+    steps.append(
+        f"scale={info.width}:{info.height}:out_color_matrix={info.colour.matrix}:out_range={value_range}"
+        ":flags=bicubic+accurate_rnd+full_chroma_inp"
+    )
+    return ",".join([*steps, "format=yuv420p"])
+
+
+class _Clock:
+    """Keeps time moving forward where stamps are missing, repeated, or start again as in joined files."""
+
+    def __init__(self, period_s: float) -> None:
+        self._period_s = period_s
+        self._last_s: float | None = None
+        self._shift_s = 0.0
+
+    def tick(self, stamp_s: float | None) -> float:
+        if self._last_s is None:
+            self._last_s = max(stamp_s or 0.0, 0.0)
+        elif stamp_s is None:
+            self._last_s += self._period_s
+        else:
+            if stamp_s + self._shift_s < self._last_s - 0.5:
+                self._shift_s = self._last_s + self._period_s - stamp_s
+            self._last_s = max(stamp_s + self._shift_s, self._last_s + 1e-4)
+        return round(self._last_s, 6)

@@ -1,0 +1,106 @@
+"""Run ffmpeg, follow its log, and never leave it running."""
+
+from __future__ import annotations
+
+import re
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import IO, Self
+
+from evm.errors import EvmError
+
+# Containers that hold their own frames. Playlists and the like are left out: they name other files and URLs.
+_CONTAINERS = (
+    "mov,matroska,avi,mpegts,mpeg,flv,ogg,asf,mxf,dv,ivf,nut,yuv4mpegpipe,gif,apng,rm,wtv,cine,ser,dhav,"
+    "h264,hevc,m4v,mpegvideo,mjpeg,mpjpeg,obu"
+)
+_PROBLEM = re.compile(r"\[(?:error|fatal|panic)\] (.+)")
+_PIPE_BYTES = 1 << 20
+
+
+@cache
+def executable() -> str:
+    import imageio_ffmpeg
+
+    try:
+        return str(imageio_ffmpeg.get_ffmpeg_exe())
+    except RuntimeError as error:
+        raise EvmError("No ffmpeg was found. Reinstall imageio-ffmpeg, or set IMAGEIO_FFMPEG_EXE.") from error
+
+
+def file_url(path: Path) -> str:
+    """A path in a form that ffmpeg cannot take for an option or a protocol."""
+    return f"file:{path.absolute()}"
+
+
+def file_input(path: Path) -> list[str]:
+    """Arguments that open this one file and nothing that it points to."""
+    return ["-protocol_whitelist", "file", "-format_whitelist", _CONTAINERS, "-i", file_url(path)]
+
+
+class Ffmpeg:
+    """A running ffmpeg. Leaving the `with` block ends it. `on_line` gets each line of the log, on another thread."""
+
+    def __init__(
+        self, arguments: Sequence[str], *, on_line: Callable[[str], None] | None = None, feed: bool = False
+    ) -> None:
+        command = [executable(), "-hide_banner", "-nostdin", "-nostats", "-loglevel", "repeat+level+info", *arguments]
+        try:
+            self._process = subprocess.Popen(
+                command,
+                stdin=subprocess.PIPE if feed else subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL if feed else subprocess.PIPE,
+                stderr=subprocess.PIPE,
+            )
+        except OSError as error:
+            raise EvmError(f"ffmpeg could not be started: {error.strerror}. Reinstall imageio-ffmpeg.") from error
+        pipe = self._process.stdin if feed else self._process.stdout
+        assert pipe
+        self.pipe: IO[bytes] = pipe
+        _widen(pipe)
+        self.problems: deque[str] = deque(maxlen=20)
+        self._follower = threading.Thread(target=self._follow, args=(on_line,), daemon=True)
+        self._follower.start()
+
+    def wait(self, timeout_s: float | None = None) -> int:
+        """The exit status, once the whole log has been read."""
+        status = self._process.wait(timeout_s)
+        self._follower.join()
+        return status
+
+    def kill(self) -> None:
+        self._process.kill()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.kill()
+        with suppress(OSError):  # bytes that were still buffered have nowhere to go
+            self.pipe.close()
+        self.wait()
+
+    def _follow(self, on_line: Callable[[str], None] | None) -> None:
+        assert self._process.stderr
+        with self._process.stderr as log:
+            for raw in log:
+                line = raw.decode(errors="replace").rstrip()
+                if problem := _PROBLEM.search(line):
+                    self.problems.append(problem[1].rstrip(". "))
+                if on_line:
+                    on_line(line)
+
+
+def _widen(pipe: IO[bytes]) -> None:
+    """A frame crosses a wide pipe in a few calls rather than fifty. Only Linux has the choice."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
