@@ -19,7 +19,7 @@ _RATE_HZ = 64.0
 _BAND_HZ = (0.6, 8.0)
 _RUN = 5  # intervals
 _MOST_UNEVEN = 0.2  # of an interval, against its run's median
-_LEAST_LIKENESS = 0.9  # correlation of each beat with its run's mean beat
+_LEAST_LIKENESS = 0.85  # correlation of each beat with its run's mean beat
 _REACH_S = 2.0  # each reading averages the beats this near to it
 _LONGEST_HOLE_S = 0.25
 

@@ -73,7 +73,7 @@ class Reference:
 def make_reference(name: str, format: str, times: Times, bpm: np.ndarray, notes: tuple[str, ...] = ()) -> Reference:
     """Sort the rows, and part the readings from the zeros, the blanks and what no heart can do."""
     order = np.argsort(times.seconds, kind="stable")[: np.count_nonzero(~np.isnan(times.seconds))]
-    time_s, bpm = times.seconds[order], bpm[order]
+    time_s, bpm, notes = times.seconds[order], bpm[order], times.notes + notes
     given, good = bpm > 0, (bpm >= POSSIBLE_BPM[0]) & (bpm <= POSSIBLE_BPM[1])
     if not given.any():
         raise InputError(f"{name} holds no heart rate. Check that the sensor was connected, and export it again.")

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
-import warnings
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 
-from evm.errors import EvmWarning
 from evm.tables.numbers import is_missing
 from evm.tables.options import TableOptions
 from evm.tables.table import Column
@@ -40,11 +38,11 @@ def read_clock(column: Column, options: TableOptions, *, durations: bool = False
     return [_seconds(match, in_minutes=in_minutes) if match else float("nan") for match in matches]
 
 
-def read_dates(column: Column, options: TableOptions) -> tuple[list[datetime | None], bool]:
-    """Each cell's moment, and whether its day is certain."""
+def read_dates(column: Column, options: TableOptions) -> tuple[list[datetime | None], str | None]:
+    """Each cell's moment, and the doubt about its day, if there is one."""
     with suppress(ValueError):
         if all(len(cell) > 10 for cell in column.cells):
-            return [datetime.fromisoformat(cell) for cell in column.cells], True
+            return [datetime.fromisoformat(cell) for cell in column.cells], None
     stamps = [_STAMP.fullmatch(_tidy(cell)) for cell in column.cells]
     days = {stamp[1]: _readings(stamp[1]) for stamp in stamps if stamp}
     for index, (cell, stamp) in enumerate(zip(column.cells, stamps, strict=True)):
@@ -55,19 +53,18 @@ def read_dates(column: Column, options: TableOptions) -> tuple[list[datetime | N
     first = next((index for index, stamp in enumerate(stamps) if stamp), 0)
     if not orders:
         raise column.error(first, "starts dates that do not all have the same order. Check them and --date-order.")
-    certain = all(found[orders[0]] == found[orders[-1]] for found in days.values())
-    if not certain:
+    doubt = None
+    if any(found[orders[0]] != found[orders[-1]] for found in days.values()):
         doubt = column.error(first, "may be day first or month first. Pass --date-order dmy or --date-order mdy.")
         if len(days) > 1:
             raise doubt
-        warnings.warn(f"{doubt} Until then, only the time of day is used.", EvmWarning, stacklevel=2)
     moments: list[datetime | None] = []
     for index, stamp in enumerate(stamps):
         try:
             moments.append(_moment(days[stamp[1]][orders[0]], stamp[2], stamp[3]) if stamp else None)
         except (OverflowError, ValueError):
             raise column.error(index, _NOT_A_TIME) from None
-    return moments, certain
+    return moments, str(doubt) if doubt else None
 
 
 def _tidy(cell: str) -> str:

@@ -17,8 +17,9 @@ from evm.tables.sheet import Sheet
 _HEAD_ROWS = 200
 _VALUE = re.compile(r"[-+]?[.,]?\d")
 _UNIT = re.compile(r"[(\[].*[)\]]|m?s|sec(onds)?|min|bpm|1/min|units?|-|[hms:]{5,}|a\.?u\.?", re.IGNORECASE)
-_DATA = re.compile(r"^[-+]?[\d.,:]+( ?[a-z]+)?$|\d:\d|\w\.\w{3}$")  # a number, a time or a file's name
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|avg|mean|max|maximum|min|minimum)\b", re.IGNORECASE)
+_DATA = re.compile(r"^[-+]?[\d.,:]+( ?[a-z]+)?$|\d:\d|\w\.\w{3,4}$")  # a number, a time or a file's name
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|avg|mean)", re.IGNORECASE)
+_EXTREME = re.compile(r"max|maximum|min|minimum", re.IGNORECASE)  # below readings; but a stage may be called Max
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,8 @@ def _named_table(
                 names = " and ".join(f"{row[place]!r} (number {place + 1})" for place in found)
                 raise InputError(f"{sheet.source} has columns {names}. Pass --column {role}=NUMBER to choose one.")
         units = below if _are_units(below) else []
-        rows = _data_rows(sheet, (head[position + 1][0] if units else index) + 1, list(places.values()))
+        start = (head[position + 1][0] if units else index) + 1
+        rows = _data_rows(sheet, start, list(places.values()), named_rows="time" not in roles)
         _check_width(sheet, row, rows)
         return Table(sheet, row, places, rows, units)
     return None
@@ -144,22 +146,23 @@ def _are_units(row: list[str]) -> bool:
     return any(map(_UNIT.fullmatch, cells)) and not any(_DATA.search(cell) for cell in cells)
 
 
-def _data_rows(sheet: Sheet, start: int, places: list[int]) -> np.ndarray:
+def _data_rows(sheet: Sheet, start: int, places: list[int], *, named_rows: bool = False) -> np.ndarray:
     """The rows from `start` on that hold something in these columns, less the totals and notes at the foot."""
     filled = np.zeros(len(sheet) - start, bool)
     for place in places:
         filled |= np.fromiter(map(bool, map(str.strip, sheet.columns[place][start:])), bool, len(filled))
     rows = start + np.flatnonzero(filled)
     end = len(rows)
-    while end and _is_footer(sheet.row(rows[end - 1]), len(places)):
+    while end and _is_footer(sheet.row(rows[end - 1]), len(places), named_rows=named_rows):
         end -= 1
     return rows[:end]
 
 
-def _is_footer(row: list[str], width: int) -> bool:
+def _is_footer(row: list[str], width: int, *, named_rows: bool) -> bool:
     cells = list(compress(row, row))
     is_note = width > 1 and len(cells) == 1 and " " in cells[0] and not re.search(r"^\d|\.\w{2,4}$", cells[0])
-    return is_note or bool(_TOTAL.fullmatch(cells[0].rstrip(": ")))
+    label = cells[0].rstrip(": ")
+    return is_note or bool(_TOTAL.fullmatch(label) or (_EXTREME.fullmatch(label) and not named_rows))
 
 
 def _check_width(sheet: Sheet, header: list[str], rows: np.ndarray) -> None:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from evm.errors import EvmWarning, InputError
+from evm.errors import InputError
 from evm.tables.clocks import CLOCK, DAY_S, read_clock, read_dates
 from evm.tables.numbers import is_missing, is_number, read_numbers, unit_in
 from evm.tables.options import TIME_UNITS_S, TableOptions
@@ -26,6 +25,7 @@ class Times:
     seconds: np.ndarray  # NaN where a row has none. A clock's count from its earliest row, plain seconds from 0.
     started_at: datetime | None = None  # the moment of second 0, with no zone unless one is known
     time_of_day_s: float | None = None  # of second 0, when there is a clock but no date
+    notes: tuple[str, ...] = ()
 
 
 def read_times(table: Table, options: TableOptions, *, longest_step_s: float) -> Times:
@@ -52,8 +52,10 @@ def read_times(table: Table, options: TableOptions, *, longest_step_s: float) ->
         times = _from_clock(np.array(read_clock(column, options)))
     _check_order(column, times)
     if (timeless := np.flatnonzero(np.isnan(times.seconds))).size:
-        message = f"{table.sheet.source}: left out {timeless.size} row(s) with no time, first row"
-        warnings.warn(f"{message} {column.rows[timeless[0]] + 1}.", EvmWarning, stacklevel=2)
+        note = (
+            f"{table.sheet.source} has {timeless.size} row(s) with no time, from row {column.rows[timeless[0]] + 1} on."
+        )
+        times = replace(times, notes=(*times.notes, f"{note} They are left out."))
     return times
 
 
@@ -98,7 +100,7 @@ def _from_clock(seconds: np.ndarray) -> Times:
 
 
 def _from_dates(column: Column, options: TableOptions) -> Times:
-    moments, day_is_certain = read_dates(column, options)
+    moments, doubt = read_dates(column, options)
     if zone := options.zone():
         moments = [moment and (moment if moment.tzinfo else moment.replace(tzinfo=zone)) for moment in moments]
     known = [moment for moment in moments if moment]
@@ -112,10 +114,11 @@ def _from_dates(column: Column, options: TableOptions) -> Times:
     first = moments[int(np.nanargmin(seconds))]
     assert first
     seconds = np.round(seconds - np.nanmin(seconds), 6)
-    if day_is_certain:
+    if doubt is None:
         return Times(seconds, first)
     midnight = first.replace(hour=0, minute=0, second=0, microsecond=0)
-    return Times(seconds, time_of_day_s=(first - midnight).total_seconds())
+    note = f"{doubt} Until then, only the time of day is used."
+    return Times(seconds, time_of_day_s=(first - midnight).total_seconds(), notes=(note,))
 
 
 def _check_order(column: Column, times: Times) -> None:

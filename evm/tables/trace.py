@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from evm.errors import InputError
+from evm.errors import EvmWarning, InputError
 from evm.files import PathLike
 from evm.tables.files import is_table, read_sheets
 from evm.tables.names import DATE, TIME, Role
@@ -59,4 +60,6 @@ def read_trace(path: PathLike, **table_options: Any) -> Trace:
         raise InputError(f"{source} repeats many of its times. Export them with fractions of a second.")
     if len(time_s) < 2:
         raise InputError(f"{source} has fewer than two rows with a time and all three colours. Export it again.")
+    for note in times.notes:
+        warnings.warn(note, EvmWarning, stacklevel=2)
     return Trace(time_s, rgb[kept][first_rows], times.started_at.isoformat() if times.started_at else None)

@@ -1,0 +1,79 @@
+"""Arrays as images inside the page."""
+
+from __future__ import annotations
+
+from base64 import b64encode
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from evm.detail import Pictures, PulseMap, Spectrogram
+
+_MOST_PX = (900, 320)
+_NO_SKIN = (225, 225, 225)
+
+
+@dataclass(frozen=True)
+class Image:
+    uri: str
+    caption: str
+    scale: tuple[str, str, str] | None = None  # a colour bar: its lowest value, its image, and its highest value
+
+
+def spectrogram_image(spectrogram: Spectrogram) -> str:
+    """Each column is scaled to its own peak. The square root lets weaker rhythms show."""
+    share = _shrunk(np.nan_to_num(spectrogram.share).T[::-1].astype(np.float32))
+    level = np.sqrt(share.clip(0) / np.maximum(share.max(axis=0), 1e-12))
+    return _uri(_coloured(level, cv2.COLORMAP_MAGMA), ".jpg")
+
+
+def skin_images(pictures: Pictures) -> list[Image]:
+    weight = np.nan_to_num(pictures.skin.astype(np.float32)).reshape(*pictures.face.shape[:2], 1).clip(0, 1)
+    used = (pictures.face * weight + np.array([20, 40, 90]) * (1 - weight)).astype(np.uint8)
+    return [
+        Image(_uri(pictures.face, ".jpg"), "The steadied face or box"),
+        Image(_uri(used, ".jpg"), "The skin that was used. Blue was left out."),
+    ]
+
+
+def map_images(pulse_map: PulseMap) -> list[Image]:
+    strength, phase = pulse_map.strength_percent, pulse_map.phase_deg
+    if not np.isfinite(strength).any():
+        return []
+    top = float(np.percentile(strength[np.isfinite(strength)], 98)) or 1.0
+    return [
+        _map(strength / top, cv2.COLORMAP_VIRIDIS, "Strength: the change in green", "0", f"{top:.2g}%"),
+        _map((phase + 180) % 360 / 360, cv2.COLORMAP_TWILIGHT, "Phase: positive is later", "−180°", "+180°"),
+    ]
+
+
+def slice_images(pictures: Pictures) -> list[Image]:
+    slices = (("Before magnification", pictures.slice_before), ("After magnification", pictures.slice_after))
+    return [Image(_uri(pixels, ".jpg"), caption) for caption, pixels in slices if pixels is not None and pixels.size]
+
+
+def _map(level: np.ndarray, colours: int, caption: str, low: str, high: str) -> Image:
+    pixels = _coloured(level, colours)
+    pixels[~np.isfinite(level)] = _NO_SKIN
+    return Image(_uri(pixels), caption, (low, _uri(_coloured(np.linspace(0, 1, 64)[None], colours)), high))
+
+
+def _coloured(level: np.ndarray, colours: int) -> np.ndarray:
+    grey = np.round(255 * np.nan_to_num(level).clip(0, 1)).astype(np.uint8)
+    return cv2.cvtColor(cv2.applyColorMap(grey, colours), cv2.COLOR_BGR2RGB)
+
+
+def _shrunk(pixels: np.ndarray) -> np.ndarray:
+    size = min(pixels.shape[1], _MOST_PX[0]), min(pixels.shape[0], _MOST_PX[1])
+    return cv2.resize(pixels, size, interpolation=cv2.INTER_AREA)
+
+
+def _uri(rgb: np.ndarray, suffix: str = ".png") -> str:
+    scale = min(1, _MOST_PX[0] / max(rgb.shape[:2]))
+    size = max(1, round(scale * rgb.shape[1])), max(1, round(scale * rgb.shape[0]))
+    bgr = cv2.cvtColor(cv2.resize(np.ascontiguousarray(rgb), size, interpolation=cv2.INTER_AREA), cv2.COLOR_RGB2BGR)
+    # The pulse is a small change of colour, which JPEG's usual halving of colour would blur.
+    jpeg = [cv2.IMWRITE_JPEG_QUALITY, 90, cv2.IMWRITE_JPEG_SAMPLING_FACTOR, cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444]
+    _, data = cv2.imencode(suffix, bgr, jpeg if suffix == ".jpg" else [])
+    return f"data:image/{'jpeg' if suffix == '.jpg' else 'png'};base64,{b64encode(data).decode()}"

@@ -1,0 +1,148 @@
+"""Figures laid out as rows of words, the same on a page and in a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from evm.reference.agreement import Agreement
+from evm.reference.comparison import Comparison
+from evm.reference.pooling import Estimate
+from evm.reference.stages import StageResult
+from evm.reference.study import Group
+from evm.reference.workout import Workout, Zone
+
+NONE = "n/a"
+
+
+@dataclass(frozen=True)
+class Listing:
+    header: Sequence[str]  # empty for a list of names and values
+    rows: Sequence[Sequence[str]]
+
+    def __str__(self) -> str:
+        rows = [row for row in (self.header, *self.rows) if row]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def figure(value: float | None, unit: str = "", spec: str = "z.1f") -> str:
+    return NONE if value is None else f"{value:{spec}}{unit}"
+
+
+def share(value: float | None) -> str:
+    """Only all is 100%, and only none is 0%."""
+    return figure(min(max(value, 0.01), 0.99) if value and value < 1 else value, spec=".0%")
+
+
+def clock(time_s: float) -> str:
+    minutes, seconds = divmod(round(abs(time_s)), 60)
+    text = f"{minutes // 60}:{minutes % 60:02}:{seconds:02}" if minutes >= 60 else f"{minutes}:{seconds:02}"
+    return f"-{text}" if time_s <= -0.5 else text
+
+
+def comparison_listing(found: Comparison) -> Listing:
+    return Listing(
+        (),
+        [
+            ("Offset", found.alignment),
+            *_errors(found),
+            ("Bias (camera minus reference)", figure(found.bias_bpm, " bpm", "+z.1f")),
+            ("95% limits of agreement", _span(found.limits_bpm, " bpm")),
+            *_correlations(found),
+        ],
+    )
+
+
+def pooled_listing(group: Group) -> Listing:
+    rows = _errors(group.agreement)
+    if pooled := group.pooled:
+        rows += [
+            ("Subjects", str(pooled.subjects)),
+            ("Bias (camera minus reference)", _estimate(pooled.bias_bpm)),
+            ("Lower limit of agreement", _estimate(pooled.lower_limit_bpm)),
+            ("Upper limit of agreement", _estimate(pooled.upper_limit_bpm)),
+        ]
+    return Listing((), rows + _correlations(group.agreement))
+
+
+def group_listing(title: str, groups: Sequence[Group]) -> Listing:
+    rows = []
+    for group in groups:
+        found, pooled = group.agreement, group.pooled
+        coverage = share(found.coverage if found.reference_windows else group.rated)
+        bias = figure(pooled.bias_bpm.value if pooled else None, spec="+z.1f")
+        limits = _span((pooled.lower_limit_bpm.value, pooled.upper_limit_bpm.value) if pooled else None)
+        rows.append((group.name, figure(found.mae_bpm), coverage, bias, limits, str(group.videos), str(found.windows)))
+    return Listing((title, "MAE", "Coverage", "Bias", "Limits", "Videos", "Windows"), rows)
+
+
+def workout_listing(workouts: dict[str, Workout | None]) -> Listing | None:
+    """A column for each source that has a workout."""
+    found = {source: workout for source, workout in workouts.items() if workout}
+    if not found:
+        return None
+    each = list(found.values())
+    rows = [
+        ("Peak", *(f"{workout.peak_bpm:.0f} bpm at {clock(workout.peak_at_s)}" for workout in each)),
+        ("Fall 60 s after the peak", *(figure(workout.recovery_60_bpm, " bpm", "z.0f") for workout in each)),
+        ("Fall 120 s after the peak", *(figure(workout.recovery_120_bpm, " bpm", "z.0f") for workout in each)),
+    ]
+    for zones in zip(*(workout.zones for workout in each), strict=True):
+        rows.append((_zone_name(zones[0]), *(clock(zone.time_s) for zone in zones)))
+    rows.append(("Time with no rate", *(clock(workout.unrated_s) for workout in each)))
+    return Listing(("Workout", *found), rows)
+
+
+def stage_listing(stages: Sequence[StageResult]) -> Listing | None:
+    if not stages:
+        return None
+    width = 8 if any(stage.reference_bpm is not None for stage in stages) else 5
+    rows = [
+        (
+            stage.stage,
+            f"{clock(stage.start_s)} to {clock(stage.end_s)}",
+            figure(stage.bpm),
+            figure(stage.cadence_spm, spec=".0f"),
+            share(stage.coverage),
+            figure(stage.mae_bpm),
+            figure(stage.bias_bpm, spec="+z.1f"),
+            figure(stage.reference_bpm),
+        )[:width]
+        for stage in stages
+    ]
+    return Listing(("Stage", "Time", "bpm", "Steps/min", "Coverage", "MAE", "Bias", "Reference")[:width], rows)
+
+
+def _errors(found: Agreement) -> list[tuple[str, str]]:
+    windows = f"{found.windows} of the {found.reference_windows} windows that have a reference"
+    return [
+        ("Coverage", f"{share(found.coverage)} ({windows})"),
+        ("Mean absolute error (MAE)", figure(found.mae_bpm, " bpm")),
+        ("Root mean square error", figure(found.rmse_bpm, " bpm")),
+        ("Mean absolute percentage error", figure(found.mape_percent, "%")),
+    ]
+
+
+def _correlations(found: Agreement) -> list[tuple[str, str]]:
+    return [
+        ("Pearson's r", figure(found.pearson_r, spec="z.3f")),
+        ("Lin's concordance", figure(found.lin_ccc, spec="z.3f")),
+    ]
+
+
+def _span(ends: tuple[float, float] | None, unit: str = "") -> str:
+    return NONE if ends is None else f"{ends[0]:+z.1f} to {ends[1]:+z.1f}{unit}"
+
+
+def _estimate(estimate: Estimate) -> str:
+    interval = f" (95% CI {_span(estimate.interval)})" if estimate.interval else ""
+    return f"{estimate.value:+z.1f} bpm{interval}"
+
+
+def _zone_name(zone: Zone) -> str:
+    if zone.high_bpm is None:
+        return f"Zone {zone.zone} ({zone.low_bpm:.0f} bpm and over)"
+    if zone.zone == 0:
+        return f"Below zone 1 (under {zone.high_bpm:.0f} bpm)"
+    return f"Zone {zone.zone} ({zone.low_bpm:.0f} to {zone.high_bpm:.0f} bpm)"

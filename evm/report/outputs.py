@@ -1,0 +1,81 @@
+"""The text of each file that `analyze` writes."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+from typing import TYPE_CHECKING, Any
+
+from evm.report.spreadsheet import csv_text
+from evm.result import Result, Window
+
+if TYPE_CHECKING:
+    from evm.reference.comparison import Comparison
+    from evm.reference.stages import Stage
+
+OUTPUT_NAMES = ("rates.csv", "wave.csv", "result.json", "report.html")
+OPTIONAL_NAMES = ("comparison.json", "stages.csv")
+
+
+def render_outputs(
+    result: Result,
+    *,
+    comparison: Comparison | None = None,
+    pictures: bool = True,
+    max_bpm: float | None = None,
+    stages: Sequence[Stage] = (),
+    notes: Sequence[str] = (),
+) -> dict[str, str]:
+    """Each file's name and text. A comparison adds `comparison.json`, and stages add `stages.csv`."""
+    # Late, so that `evm rate --csv` loads no templates.
+    from evm.report.page import render_page, stage_results
+
+    files = {
+        "rates.csv": rates_csv(result, comparison),
+        "wave.csv": wave_csv(result),
+        "result.json": result_json(result),
+        "report.html": render_page(
+            result, comparison=comparison, pictures=pictures, max_bpm=max_bpm, stages=stages, notes=notes
+        ),
+    }
+    if comparison:
+        files["comparison.json"] = json_text(comparison.to_dict())
+    records = [
+        {"person": person.id, **asdict(stage)}
+        for person in result.people
+        for stage in stage_results(person, comparison, stages)
+    ]
+    if records:
+        files["stages.csv"] = csv_text(list(records[0]), records)
+    return files
+
+
+def json_text(plain: dict[str, Any]) -> str:
+    return json.dumps(plain, indent=1, allow_nan=False) + "\n"
+
+
+def result_json(result: Result) -> str:
+    return json_text(result.to_dict())
+
+
+def rates_csv(result: Result, comparison: Comparison | None = None) -> str:
+    columns = ["person", *(entry.name for entry in fields(Window))]
+    records = result.to_records()
+    if comparison:
+        columns.append("reference_bpm")
+        compared = (record for record in records if record["person"] == comparison.person)
+        for record, pair in zip(compared, comparison.pairs, strict=True):
+            record["reference_bpm"] = pair.reference_bpm
+    return csv_text(columns, records)
+
+
+def wave_csv(result: Result) -> str:
+    """The pulse is empty where the person was not seen."""
+    lines = ["person,time_s,pulse,beat\n"]
+    for person in result.people:
+        if person.detail:
+            wave = person.detail.wave
+            samples = zip(wave.time_s.tolist(), wave.pulse.tolist(), wave.beat.tolist(), strict=True)
+            lines += [f"{person.id},{time_s:.4f},{pulse:.5g},{beat:d}\n" for time_s, pulse, beat in samples]
+    return "".join(lines).replace(",nan,", ",,")
