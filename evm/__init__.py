@@ -11,39 +11,54 @@ from evm.version import __version__
 
 TYPE_CHECKING = False  # `typing` is slow to import, and `evm --help` passes through here
 if TYPE_CHECKING:
+    from evm.loading import load_result
     from evm.pipeline.analyzing import analyze
+    from evm.pipeline.comparing import compare
     from evm.pipeline.magnifying import magnify, stabilize
     from evm.pipeline.rating import rate
     from evm.pipeline.settings import Settings
+    from evm.reference.comparison import Comparison
+    from evm.reference.formats import read_reference
+    from evm.reference.readings import Reference
     from evm.result import Person, Result, Window
 
 # Imported on first use, so that `import evm` loads neither NumPy nor OpenCV.
 _HOMES = {
+    "Comparison": "evm.reference.comparison",
     "Person": "evm.result",
+    "Reference": "evm.reference.readings",
     "Result": "evm.result",
     "Settings": "evm.pipeline.settings",
     "Window": "evm.result",
     "analyze": "evm.pipeline.analyzing",
+    "compare": "evm.pipeline.comparing",
+    "load_result": "evm.loading",
     "magnify": "evm.pipeline.magnifying",
     "rate": "evm.pipeline.rating",
+    "read_reference": "evm.reference.formats",
     "stabilize": "evm.pipeline.magnifying",
 }
 
 __all__ = [
+    "Comparison",
     "EvmError",
     "EvmWarning",
     "InputError",
     "NoFaceError",
     "OutputError",
     "Person",
+    "Reference",
     "Result",
     "Settings",
     "SettingsError",
     "Window",
     "__version__",
     "analyze",
+    "compare",
+    "load_result",
     "magnify",
     "rate",
+    "read_reference",
     "stabilize",
 ]
 

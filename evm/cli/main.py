@@ -23,6 +23,8 @@ COMMANDS = {
     "rate": "Print the heart rate of a video or a colour trace.",
     "magnify": "Write a video with small changes of colour or motion magnified.",
     "stabilize": "Write a video of the steadied face.",
+    "reference": "Show what a strap's or a watch's export holds.",
+    "compare": "Measure how well a result agrees with a reference.",
 }
 
 

@@ -67,7 +67,8 @@ class Reference:
 
     def to_records(self) -> list[dict[str, float]]:
         """One dict for each reading, ready for `pandas.DataFrame`."""
-        return [{"time_s": time, "bpm": bpm} for time, bpm in zip(self.time_s.tolist(), self.bpm.tolist(), strict=True)]
+        readings = zip(self.time_s.round(3).tolist(), self.bpm.round(2).tolist(), strict=True)
+        return [{"time_s": time_s, "bpm": bpm} for time_s, bpm in readings]
 
 
 def make_reference(name: str, format: str, times: Times, bpm: np.ndarray, notes: tuple[str, ...] = ()) -> Reference:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from evm.reference.agreement import Agreement
 from evm.reference.comparison import Comparison
 from evm.reference.pooling import Estimate
+from evm.reference.readings import Reference
 from evm.reference.stages import StageResult
 from evm.reference.study import Group
 from evm.reference.workout import Workout, Zone
@@ -39,6 +40,23 @@ def clock(time_s: float) -> str:
     minutes, seconds = divmod(round(abs(time_s)), 60)
     text = f"{minutes // 60}:{minutes % 60:02}:{seconds:02}" if minutes >= 60 else f"{minutes}:{seconds:02}"
     return f"-{text}" if time_s <= -0.5 else text
+
+
+def reference_listing(reference: Reference) -> Listing:
+    start = reference.started_at
+    zone = "" if start and start.tzinfo else " (no time zone)"
+    rates = f"mean {reference.mean_bpm:.1f}, from {reference.bpm.min():.0f} to {reference.max_bpm:.0f} bpm"
+    return Listing(
+        (),
+        [
+            ("File", f"{reference.name} ({reference.format})"),
+            ("First reading", f"{start.isoformat(timespec='seconds')}{zone}" if start else "no date"),
+            ("Duration", clock(reference.duration_s)),
+            ("Readings", f"{reference.samples}, and {len(reference.dropout_s)} missing"),
+            ("Longest gap", figure(reference.longest_gap_s, " s")),
+            ("Heart rate", rates),
+        ],
+    )
 
 
 def comparison_listing(found: Comparison) -> Listing:

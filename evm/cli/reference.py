@@ -1,0 +1,36 @@
+"""`evm reference`"""
+
+from __future__ import annotations
+
+import argparse
+
+import evm
+from evm.cli.main import DONE, say
+from evm.cli.table_options import add_table_options, table_options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="FIT, TCX, GPX, Polar, Empatica, RR intervals, a pulse wave, or a table of rates"
+    )
+    form = parser.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print the summary as JSON")
+    form.add_argument("--csv", action="store_true", help="print every reading as CSV")
+    add_table_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from evm.report.listings import reference_listing
+    from evm.report.outputs import json_text
+    from evm.report.spreadsheet import csv_text
+
+    reference = evm.read_reference(args.file, table=table_options(args))
+    for note in reference.notes:
+        say(note)
+    if args.json:
+        print(json_text(reference.to_dict()), end="")
+    elif args.csv:
+        print(csv_text(("time_s", "bpm"), reference.to_records()), end="")
+    else:
+        print(reference_listing(reference))
+    return DONE
