@@ -24,7 +24,7 @@ _MARKS = (
 _SEP_LINE = re.compile(r'"?sep=([^"\n])"?[ \t,;]*$', re.IGNORECASE | re.MULTILINE)
 _MARKDOWN = re.compile(r"^(?:```.*|\|[-:| ]*)$", re.MULTILINE)  # a code fence, or the rule under a header
 _QUOTED = re.compile(r'"[^"]*"')
-_BARE_NUMBER = re.compile(r"([-+]?[\d.]+)(,[\d.]+)?")
+_BARE_NUMBER = re.compile(r"([-+]?\d+(?:\.\d+)?)(,\d+|,\d{3}\.\d+)?")
 _SPACED_VALUES = re.compile(r"[-+]?\d[^\s,;|]*( +[-+]?\d[^\s,;|]*)+")
 
 
@@ -85,6 +85,6 @@ def _is_one_column(lines: list[str]) -> bool:
         return False
     if first and re.search(r"[,;\t|]", lines[first - 1]):
         return False  # a header of several names
-    wholes = [number[1].rjust(20) for number in numbers if number]
+    wholes = [float(number[1]) for number in numbers if number]
     rising = sum(before < after for before, after in pairwise(wholes))
     return not any(number and number[2] for number in numbers) or rising < 0.75 * (len(wholes) - 1)

@@ -1,0 +1,118 @@
+import csv
+import io
+import json
+import re
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from evm import compare
+from evm.detail import BandComparison, Detail, Pictures, PulseMap, Spectrogram, Wave
+from evm.reference.stages import Stage
+from evm.report.chart import SIDE, Chart
+from evm.report.outputs import render_outputs
+from evm.report.spreadsheet import csv_text
+from evm.result import REASONS, Footage
+from tests.known_results import intervals, reference_of, result_of
+
+
+def detailed(duration_s=80, footage=None, **options):
+    result = result_of(lambda time_s: intervals(time_s % 80), duration_s, cadence=160.0, **options)
+    random = np.random.default_rng(0)
+    time_s, bpm = np.arange(0, duration_s, 1 / 30), np.arange(42.0, 220)
+    pulse = np.where(time_s < 1, np.nan, np.cos(4 * np.pi * time_s))
+    face, strip = (random.integers(0, 255, (96, width, 3), np.uint8) for width in (96, 300))
+    detail = Detail(
+        Wave(time_s, pulse, pulse > 0.999),
+        Spectrogram(np.arange(5.0, duration_s - 4), bpm, random.random((duration_s - 9, len(bpm)))),
+        BandComparison(bpm[::10], np.linspace(0, 1, len(bpm[::10]))),
+        Pictures(face, random.random((96, 96)), strip, strip, (0, 10)),
+        PulseMap(np.where(np.eye(8), np.nan, 0.3), np.where(np.eye(8), np.nan, -20.0)),
+    )
+    person = replace(result.people[0], detail=detail, footage=footage or Footage(200, 120, 1))
+    return replace(result, people=(person,))
+
+
+def rows(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def test_the_files_hold_the_result():
+    result = detailed(missing=[1])
+    files = render_outputs(result, comparison=compare(result, reference_of(intervals)))
+    rates, wave = rows(files["rates.csv"]), rows(files["wave.csv"])
+    assert list(rates[0])[:7] == ["person", "start_s", "end_s", "bpm", "confidence", "reason", "cadence_spm"]
+    assert (len(rates), rates[1]["bpm"], rates[1]["reason"], rates[1]["reference_bpm"]) == (71, "", "no_face", "100.25")
+    assert (wave[0]["pulse"], wave[30]) == ("", {"person": "1", "time_s": "1.0000", "pulse": "1", "beat": "1"})
+    assert json.loads(files["result.json"]) == result.to_dict()
+    assert json.loads(files["comparison.json"])["windows"] == 70
+
+
+def test_the_page_shows_everything_and_needs_nothing_else():
+    result = replace(detailed(missing=range(5)), notes=("A slow frame rate.",))
+    page = render_outputs(result, comparison=compare(result, reference_of(intervals), offset="auto"))["report.html"]
+    for words in (
+        *("Heart rate over time", "Cadence", "Reference", "No rate: no face", REASONS["no_face"], "Spectrogram"),
+        *("Pulse wave", "Band comparison", "Bland–Altman plot", "The skin that was used", "After magnification"),
+        *("Phase", "peaks", "ridge", "A slow frame rate.", "flatters the error", "Coverage", "concordance", "Peak"),
+    ):
+        assert words in page
+    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert "<script" not in page and "Advice" not in page
+
+
+def test_no_pictures_leaves_only_the_spectrogram():
+    assert render_outputs(detailed(), pictures=False)["report.html"].count("data:image/") == 1
+
+
+def test_poor_footage_gets_advice():
+    result = detailed(footage=Footage(face_px=60, brightness=30, seen=0.5))
+    page = render_outputs(replace(result, video=replace(result.video, bits_per_pixel=0.06)))["report.html"]
+    assert all(words in page for words in ("too dark", "too small", "too compressed", "only 50% of the frames"))
+
+
+def test_zones_and_stages_need_no_reference():
+    files = render_outputs(detailed(), max_bpm=190, stages=[Stage("=Warm <i>", 0, 16)])
+    assert "Zone 5 (171 bpm and over)" in files["report.html"] and "=Warm &lt;i&gt;" in files["report.html"]
+    assert [(row["stage"], row["bpm"]) for row in rows(files["stages.csv"])] == [("'=Warm <i>", "101.0")]
+
+
+def test_a_result_with_nobody_or_no_rate_still_has_a_page():
+    assert "No face was found" in render_outputs(replace(detailed(), people=()))["report.html"]
+    assert "<b>No rate</b>" in render_outputs(detailed(10, missing=[0]))["report.html"]
+
+
+def test_a_name_stays_text_in_the_page():
+    page = render_outputs(detailed(name="=1+1 <b>é.mp4"))["report.html"]
+    assert "<h1>=1+1 &lt;b&gt;é.mp4</h1>" in page and "<b>é" not in page
+
+
+@pytest.mark.parametrize(
+    ("value", "cell"),
+    [("=1+1", "'=1+1"), (" @a", "' @a"), ("-a", "'-a"), ("a;=1", "a;'=1"), ("-5", "-5"), (-1.5, "-1.5"), ("é,", "é,")],
+)
+def test_text_stays_text_in_a_spreadsheet(value, cell):
+    assert rows(csv_text(["=a"], [{"=a": value}])) == [{"'=a": cell}]
+
+
+def test_an_hour_makes_a_small_page():
+    result = detailed(3600, noise_bpm=2, missing=range(0, 3600, 7))
+    found = compare(result, reference_of(lambda time_s: intervals(time_s % 80), 3600))
+    assert len(render_outputs(result, comparison=found)["report.html"]) < 900_000
+
+
+def test_a_line_breaks_at_a_gap_and_keeps_a_spike_when_thinned():
+    y = np.zeros(50_000)
+    y[12_345], y[30_000] = 1, np.nan
+    chart = Chart("", (0, 50_000), (0, 1), "", "")
+    chart.line(np.arange(50_000), y, "camera")
+    data = chart.paths[0][1]
+    assert data.count("M") == 2 and data.count("L") < 2100 and f"L{round(SIDE * 12_345 / 50_000)} 0L" in data
+
+
+def test_the_page_loads_nothing_slow():
+    code = "import sys, evm.report.page, evm.pipeline.comparing; print({'scipy', 'openpyxl'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

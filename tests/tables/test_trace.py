@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from hypothesis import given
+
+from evm import EvmError, EvmWarning, InputError
+from evm.tables.trace import is_table, read_trace
+from tests.damage import damaged
+
+CLEAN = "time_s,r,g,b\n3.00,171.5,148.25,124\n3.04,170.5,147.5,123\n3.08,170,147,122.75\n"
+RGB = [[171.5, 148.25, 124], [170.5, 147.5, 123], [170, 147, 122.75]]
+
+
+def read(tmp_path, text, **options):
+    (tmp_path / "trace.csv").write_text(text, encoding="utf-8")
+    return read_trace(tmp_path / "trace.csv", **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        CLEAN.partition("\n")[2],
+        CLEAN.replace("time_s,r,g,b", "Time (s),Mean red,Mean green,Mean blue"),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN + "3.12,,,\n3.16,nan,1,1\n3.20,0,0,0\n",
+    ],
+)
+def test_a_trace_keeps_its_own_seconds_and_drops_its_gaps(tmp_path, text):
+    trace = read(tmp_path, text)
+    assert (trace.time_s.tolist(), trace.rgb.tolist(), trace.recorded_at) == ([3, 3.04, 3.08], RGB, None)
+
+
+def test_a_clock_counts_from_the_first_row(tmp_path):
+    trace = read(tmp_path, CLEAN.replace("\n3.", "\n2024-03-05T10:00:03."))
+    assert (trace.time_s.tolist(), trace.recorded_at) == ([0, 0.04, 0.08], "2024-03-05T10:00:03")
+
+
+def test_bare_milliseconds_need_their_unit(tmp_path):
+    text = "time,r,g,b\n0,1,2,3\n40,1,2,3\n80,1,2,3\n"
+    with pytest.raises(InputError, match="--time-unit"):
+        read(tmp_path, text)
+    assert read(tmp_path, text, time_unit="ms").time_s.tolist() == [0, 0.04, 0.08]
+
+
+def test_a_row_with_no_time_is_left_out_with_a_warning(tmp_path):
+    with pytest.warns(EvmWarning, match="row 3"):
+        assert read(tmp_path, CLEAN.replace("3.04", "")).time_s.tolist() == [3, 3.08]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("time_s,bpm\n0,70\n1,71\n", "not a colour trace"),
+        ("time_s,r,g,b\n" + "10:00:00,1,2,3\n" * 9 + "10:00:01,1,2,3\n", "fractions of a second"),
+        ("time_s,r,g,b\n0,1,2,3\n", "fewer than two"),
+    ],
+)
+def test_refusals_name_the_cause(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, text)
+
+
+def test_tables_are_known_by_suffix():
+    assert [is_table(name) for name in ("a.CSV", "a.xlsx", "a.mp4", "csv")] == [True, True, False, False]
+
+
+@pytest.mark.filterwarnings("ignore::evm.EvmWarning")
+@given(damaged(CLEAN.encode(), CLEAN.encode("utf-16")))
+def test_a_damaged_trace_gives_a_trace_or_one_line(tmp_path_factory, data):
+    path = tmp_path_factory.getbasetemp() / "damaged-trace.csv"
+    path.write_bytes(data)
+    try:
+        trace = read_trace(path)
+    except EvmError as error:
+        assert "\n" not in str(error)
+    else:
+        assert (np.diff(trace.time_s) > 0).all() and np.isfinite(trace.rgb).all()

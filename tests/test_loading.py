@@ -1,0 +1,52 @@
+import json
+
+import pytest
+from hypothesis import given
+
+from evm import InputError, load_result
+from evm.report.outputs import result_json
+from tests.damage import damaged
+from tests.known_results import intervals, result_of
+
+RESULT = result_of(intervals, 12, missing=[1], name="é.mp4")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])  # PowerShell's > writes UTF-16
+def test_a_result_comes_back_equal(tmp_path, encoding):
+    (tmp_path / "result.json").write_text(result_json(RESULT), encoding=encoding)
+    assert load_result(tmp_path / "result.json") == RESULT
+
+
+def test_keys_that_a_later_version_adds_are_passed_over(tmp_path):
+    (tmp_path / "result.json").write_text(json.dumps(RESULT.to_dict() | {"new": 1}))
+    assert load_result(tmp_path / "result.json") == RESULT
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('{"schema": 2}', "schema 2, which is newer.*Upgrade"),
+        ("[]", "names no schema"),
+        ('{"schema": 1}', "video is missing"),
+        (result_json(RESULT)[:-9], "cut short"),
+        (result_json(RESULT).replace('"confidence": 0.9', '"confidence": NaN'), r"windows\[0\].confidence cannot be"),
+        (result_json(RESULT).replace('"end_s": 10', '"end_s": 0'), "impossible"),
+    ],
+    ids=range(6),
+)
+def test_refusals_name_the_cause(tmp_path, text, cause):
+    (tmp_path / "result.json").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        load_result(tmp_path / "result.json")
+
+
+@given(damaged(json.dumps(RESULT.to_dict()).encode()))
+def test_a_damaged_file_gives_a_result_or_an_error(tmp_path_factory, data):
+    path = tmp_path_factory.getbasetemp() / "damaged-result.json"
+    path.write_bytes(data)
+    try:
+        result = load_result(path)
+    except InputError as error:
+        assert "\n" not in str(error)
+    else:
+        assert all(record["end_s"] > record["start_s"] for record in result.to_records())
