@@ -27,8 +27,9 @@ def read_clock(column: Column, options: TableOptions, *, durations: bool = False
         if not match and not is_missing(cell):
             raise column.error(index, _NOT_A_TIME)
     short = [match for match in matches if match and not match[3] and not match[5]]
-    in_minutes = options.time_unit in ("min", "h")
-    if short and not (options.time_unit or durations):
+    pattern = re.search(r"(h:mm?|m:ss?)(?![:\w])", column.name.lower())  # as in "Time (hh:mm)"
+    in_minutes = options.time_unit in ("min", "h") if options.time_unit else bool(pattern and pattern[0][0] == "h")
+    if short and not (options.time_unit or pattern or durations):
         leads = [int(match[1]) for match in short]
         if min(leads) > 0 and max(leads) < 24 and not any(match[4] for match in short):
             raise column.error(

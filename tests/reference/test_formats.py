@@ -51,7 +51,7 @@ FILES = {
     "Empatica HR": b"1709632800.000000\n1.000000\n60.00\n0.00\n120.00\n",
     "Empatica IBI": b"1709632790.000000, IBI\n10.0,1.0\n12.0,0.5\n",
     "RR intervals": b"Phone timestamp;RR-interval [ms]\n2024-03-05T10:00:00.000;1000\n2024-03-05T10:00:02.000;500\n",
-    "table": b"Time Stamp,Heart Rate\n2024-03-05T10:00:00Z,60\n2024-03-05T10:00:01Z,NoReading\n2024-03-05T10:00:02Z,120",
+    "table": b"Time Stamp,HR\n2024-03-05T10:00:00Z,60\n2024-03-05T10:00:01Z,NoReading\n2024-03-05T10:00:02Z,120",
 }
 
 

@@ -81,6 +81,11 @@ def test_times_two_seconds_apart(read, first, second, started_at):
     assert (reference.time_s.tolist(), reference.to_dict()["started_at"]) == ([0, 2], started_at)
 
 
+@pytest.mark.parametrize(("pattern", "duration_s"), [("hh:mm", 60), ("mm:ss", 1)])
+def test_the_header_may_spell_out_the_clock(read, pattern, duration_s):
+    assert read(f"Time ({pattern}),HR\n10:05,70\n10:06,70\n").duration_s == duration_s
+
+
 def test_a_date_column_joins_the_time_column(read):
     reference = read("Date,Time,HR\n2024-03-05,10:00:00,70\n2024-03-06,10:00:00,71\n")
     assert (reference.duration_s, reference.started_at) == (86400, datetime(2024, 3, 5, 10))
