@@ -11,7 +11,7 @@ import numpy as np
 class Signals:
     """One person or box over time. Frames that did not show them are left out.
 
-    A colour trace has one patch, and no pose or key frames.
+    A colour trace has one patch, and no pose, key frames or ambient light.
     """
 
     time_s: np.ndarray  # (frames,) increasing
@@ -19,11 +19,15 @@ class Signals:
     area: np.ndarray  # (patches,) how much skin each patch holds
     pose: np.ndarray | None = None  # (frames, 6) x and y in face widths, log size, roll, stretch, shear
     key: np.ndarray | None = None  # (frames,) True at the codec's key frames
+    ambient: np.ndarray | None = None  # (frames,) mean luma of the scene away from the person
+    # (frames, 3) the region's value in a method's own colour space and average, where that is not mean RGB
+    channels: np.ndarray | None = None
 
     @classmethod
     def from_trace(cls, time_s: np.ndarray, rgb: np.ndarray) -> Signals:
         return cls(np.asarray(time_s, float), np.asarray(rgb, np.float32)[:, None], np.ones(1))
 
     def __getitem__(self, frames: slice | np.ndarray) -> Signals:
-        pose, key = (None if values is None else values[frames] for values in (self.pose, self.key))
-        return Signals(self.time_s[frames], self.patches[frames], self.area, pose, key)
+        optional = (self.pose, self.key, self.ambient, self.channels)
+        parts = (None if each is None else each[frames] for each in optional)
+        return Signals(self.time_s[frames], self.patches[frames], self.area, *parts)

@@ -74,7 +74,9 @@ class Source:
             claimed_s -= self.info.first_time_s
         # A sound track often outlasts the pictures by a moment.
         if claimed_s - read_s > (1.0 if self.info.audio_codecs else 0.1) + 3 / self.fps:
-            note = f"The video ends early: {read_s:.1f} s could be read of the {claimed_s:.1f} s that its header claims."
+            note = (
+                f"The video ends early: {read_s:.1f} s could be read of the {claimed_s:.1f} s that its header claims."
+            )
         elif problems:
             note = f"The video is damaged ({problems[0]}). The readable part was used."
         else:

@@ -18,7 +18,18 @@ from evm.video.ffmpeg import Ffmpeg, file_input, file_url
 from evm.video.source import Source
 
 FORMATS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska"}
-PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
+ENCODER_PRESETS = (
+    "ultrafast",
+    "superfast",
+    "veryfast",
+    "faster",
+    "fast",
+    "medium",
+    "slow",
+    "slower",
+    "veryslow",
+    "placebo",
+)
 _TICKS_PER_S = 90_000  # divides evenly by the common frame rates, 29.97 included
 _PLAYS_ANYWHERE = {"aac", "mp3"}
 

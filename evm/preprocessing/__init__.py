@@ -1,0 +1,1 @@
+"""Find faces, hold them steady, pick their skin and adjust its colour."""

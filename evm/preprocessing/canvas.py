@@ -1,0 +1,84 @@
+"""The canvas: a small square picture in which a followed face stays put.
+
+A *placement* is the 3 × 3 affine map from canvas pixels to frame pixels. A detector's face box lands on `FACE`.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from evm.frames import Box, Crop, Frame
+
+SIDE = 128
+SIZE = (SIDE, SIDE)
+FACE_PX = 104
+FACE: Box = (12, 12, FACE_PX, FACE_PX)
+_MIDDLE = (SIDE - 1) / 2
+
+
+def shift(x: float, y: float) -> np.ndarray:
+    return np.array([[1, 0, x], [0, 1, y], [0, 0, 1.0]])
+
+
+def zoom(factor: float) -> np.ndarray:
+    return np.diag([factor, factor, 1.0])
+
+
+def placement_of(box: Box) -> np.ndarray:
+    x, y, width, height = box
+    stretch = np.diag([width / FACE_PX, height / FACE_PX, 1.0])
+    return shift(x + (width - 1) / 2, y + (height - 1) / 2) @ stretch @ shift(-_MIDDLE, -_MIDDLE)
+
+
+def centre_of(placement: np.ndarray) -> np.ndarray:
+    """Works on a stack of placements too."""
+    return placement[..., :2, :] @ np.array([_MIDDLE, _MIDDLE, 1.0])
+
+
+def box_of(placement: np.ndarray) -> Box:
+    """The upright box in the frame that the face covers."""
+    x, y = centre_of(placement)
+    width, height = FACE_PX * np.hypot(placement[0, :2], placement[1, :2])
+    return x - (width - 1) / 2, y - (height - 1) / 2, width, height
+
+
+def apart(first: Box, second: Box) -> float:
+    """The distance between two boxes' centres, in widths of the larger one."""
+    across = first[0] + first[2] / 2 - second[0] - second[2] / 2
+    down = first[1] + first[3] / 2 - second[1] - second[3] / 2
+    return math.hypot(across, down) / max(first[2], second[2])
+
+
+def halvings_for(placement: np.ndarray) -> int:
+    """How often to halve the frame so that resampling it neither skips pixels nor wastes work."""
+    return max(0, math.floor(math.log2(min(box_of(placement)[2:]) / FACE_PX) + 0.25))
+
+
+def crop_around(frame: Frame, placement: np.ndarray, *, margin: float, halvings: int) -> Crop:
+    """The part of the frame under the canvas, and `margin` canvas pixels around it."""
+    reach = np.abs(placement[:2, :2]).sum(axis=1) * (SIDE / 2 + margin)
+    x, y = centre_of(placement) - reach
+    return frame.crop((x, y, 2 * reach[0], 2 * reach[1]), halvings)
+
+
+def poses(placements: np.ndarray) -> np.ndarray:
+    """For each placement: x and y in face widths, log size, roll in radians, stretch and shear."""
+    unit = np.median(np.hypot(placements[:, 0, :2], placements[:, 1, :2]), axis=0)
+    (a, b), (c, d) = np.moveaxis(placements[:, :2, :2] / unit, 0, -1)
+    size = np.hypot(a + d, c - b)
+    position = centre_of(placements) / (FACE_PX * unit.max())
+    return np.column_stack([position, np.log(size / 2), np.arctan2(c - b, a + d), (a - d) / size, (b + c) / size])
+
+
+def oval(across: float, down: float) -> np.ndarray:
+    """A mask of the canvas: the ellipse whose axes are these shares of the face box."""
+    rows, columns = (np.indices(SIZE) - _MIDDLE) / (FACE_PX / 2)
+    return (columns / across) ** 2 + (rows / down) ** 2 <= 1
+
+
+def rectangle(left: float, top: float, right: float, bottom: float) -> np.ndarray:
+    """A mask of the canvas, from edges given as shares of the face box."""
+    rows, columns = (np.indices(SIZE) + 0.5 - FACE[0]) / FACE_PX
+    return (columns >= left) & (columns < right) & (rows >= top) & (rows < bottom)
