@@ -1,0 +1,126 @@
+"""A streaming band-pass over frames at any times.
+
+It is a finite filter that looks both ways, so it shifts no phase: a change inside the band, added back α times,
+comes out exactly 1 + α times as large. Its weights are worked out from the frames' real times.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from evm.errors import SettingsError
+
+_BLOCK = 16  # frames filtered by one matrix product
+_SHARPEST_HZ = 0.35  # sharper edges are not worth their look-ahead, unless the band is so low that it needs them
+_KAISER_BETA = 3.0
+
+
+def check_band(band_hz: tuple[float, float], fps: float) -> None:
+    if band_hz[1] >= fps / 2:
+        raise SettingsError(
+            f"{fps:.3g} fps is too slow to show {60 * band_hz[1]:g} bpm ({band_hz[1]:.3g} Hz). "
+            f"Keep the band below {30 * fps:.0f} bpm, or record at more than {2 * band_hz[1]:.3g} fps."
+        )
+
+
+class BandPass:
+    def __init__(self, band_hz: tuple[float, float]) -> None:
+        low, high = band_hz
+        quarter = (high - low) / 4
+        # Each edge falls from the band's middle half, over a width that ends before the next octave.
+        self._edge_hz = min(max(2 * quarter, _SHARPEST_HZ), low / 2 + quarter)
+        self._cuts_hz = (low + quarter - self._edge_hz / 2, max(high, high - quarter + self._edge_hz / 2))
+        self._middle_hz = np.linspace(low + quarter, high - quarter, 7)
+        self._outside_hz = np.concatenate([np.linspace(0, low / 2, 4), high * np.array([2, 2.3, 2.7, 3.2])])
+        self.reach_s = 1.05 / self._edge_hz
+        self._spacing_s = 1 / (10 * high)  # closer frames add nothing but noise, so they are merged
+
+    def weights(self, sample_s: np.ndarray, time_s: float) -> np.ndarray:
+        """How much each sample gives to the band-passed value at `time_s`."""
+        lag_s = sample_s - time_s
+        # Near an end, look further the other way, so that there is as much to go on.
+        middle_s = min(max(0.0, lag_s[0] + self.reach_s), max(lag_s[-1] - self.reach_s, lag_s[0] + self.reach_s))
+        inside = np.abs(lag_s - middle_s) <= self.reach_s
+        result = np.zeros(len(sample_s))
+        if inside.sum() < 4:
+            return result
+        lag_s = lag_s[inside]
+        share_s = np.minimum(np.gradient(lag_s), 0.5 / self._cuts_hz[1])
+        taper = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (lag_s / self.reach_s) ** 2, 0))) / np.i0(_KAISER_BETA)
+        low, high = self._cuts_hz
+        ideal = 2 * high * np.sinc(2 * high * lag_s) - 2 * low * np.sinc(2 * low * lag_s)
+        weights = ideal * taper * share_s * (np.abs(lag_s) <= self.reach_s)
+        # Uneven times and the clip's ends spoil that filter. Make the least change that restores its gains.
+        outside_hz = self._outside_hz[self._outside_hz < 0.5 / np.median(share_s)]
+        turns = 2 * np.pi * np.outer(np.concatenate([self._middle_hz, outside_hz]), lag_s)
+        rows = np.vstack([np.cos(turns), np.sin(turns), 100 * np.ones_like(lag_s), 10 * lag_s / self.reach_s])
+        wanted = np.zeros(len(rows))
+        wanted[: len(self._middle_hz)] = 1
+        freedom = rows * (share_s / share_s.sum() * (0.2 + taper))
+        weights += np.linalg.solve(freedom @ rows.T + 0.003 * np.eye(len(rows)), wanted - rows @ weights) @ freedom
+        result[inside] = weights - weights.mean()
+        return result
+
+    def filter(self, samples: Iterable[tuple[float, np.ndarray]]) -> Iterator[np.ndarray]:
+        """The band-passed part of each (time, flat float32 array), in order, a bounded time after it came in."""
+        history = _History(self._spacing_s)
+        waiting: deque[float] = deque()
+        first_s = None
+        for time_s, values in samples:
+            first_s = time_s if first_s is None else first_s
+            history.add(time_s, values)
+            waiting.append(time_s)
+            while len(waiting) > _BLOCK and time_s > max(waiting[_BLOCK], first_s + self.reach_s) + self.reach_s:
+                yield from self._block(history, [waiting.popleft() for _ in range(_BLOCK)])
+                history.forget(min(waiting[0] - self.reach_s, time_s - 2 * self.reach_s) - 2 * self._spacing_s)
+        while waiting:
+            yield from self._block(history, [waiting.popleft() for _ in range(min(_BLOCK, len(waiting)))])
+
+    def _block(self, history: _History, times_s: list[float]) -> np.ndarray:
+        return history.combine(np.array([self.weights(history.time_s, time_s) for time_s in times_s], np.float32))
+
+
+class _History:
+    """Recent samples, in pages that one matrix product can read without a copy."""
+
+    _PAGE = 32
+
+    def __init__(self, spacing_s: float) -> None:
+        self._spacing_s = spacing_s
+        self._pages: deque[np.ndarray] = deque()
+        self._times_s: list[float] = []
+        self._opened_s, self._merged = -np.inf, 0
+
+    @property
+    def time_s(self) -> np.ndarray:
+        return np.array(self._times_s)
+
+    def add(self, time_s: float, values: np.ndarray) -> None:
+        if time_s - self._opened_s < self._spacing_s / 2:
+            self._merged += 1
+            row = self._pages[-1][(len(self._times_s) - 1) % self._PAGE]
+            row += (values - row) / self._merged
+            self._times_s[-1] += (time_s - self._times_s[-1]) / self._merged
+            return
+        if len(self._times_s) % self._PAGE == 0:
+            self._pages.append(np.empty((self._PAGE, len(values)), np.float32))
+        self._pages[-1][len(self._times_s) % self._PAGE] = values
+        self._times_s.append(time_s)
+        self._opened_s, self._merged = time_s, 1
+
+    def forget(self, before_s: float) -> None:
+        while len(self._pages) > 1 and self._times_s[self._PAGE] < before_s:
+            self._pages.popleft()
+            del self._times_s[: self._PAGE]
+
+    def combine(self, weights: np.ndarray) -> np.ndarray:
+        result = np.zeros((len(weights), self._pages[0].shape[1]), np.float32)
+        for number, page in enumerate(self._pages):
+            part = weights[:, number * self._PAGE : (number + 1) * self._PAGE]
+            if part.any():
+                for start in range(0, page.shape[1], 8192):  # a strip of the result stays in the cache
+                    result[:, start : start + 8192] += part @ page[: part.shape[1], start : start + 8192]
+        return result
