@@ -1,0 +1,113 @@
+"""Small signal tools, on the first axis of evenly sampled arrays.
+
+They use NumPy alone: importing `scipy.signal` takes longer than finding the rate of a short clip.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+
+def resample(time_s: np.ndarray, values: np.ndarray, grid_s: np.ndarray) -> np.ndarray:
+    """Values at the even times of `grid_s`. Where frames are denser than the grid they are averaged."""
+    flat = values.reshape(len(values), -1)
+    step_s = grid_s[1] - grid_s[0] if len(grid_s) > 1 else 0.0
+    if len(time_s) > 1 and np.median(np.diff(time_s)) < 0.75 * step_s:
+        edges_s = np.append(grid_s - step_s / 2, grid_s[-1] + step_s / 2).clip(time_s[0], time_s[-1])
+        spans_s = np.maximum(np.diff(edges_s), 1e-9)
+        columns = (np.diff(np.interp(edges_s, time_s, _integral(time_s, column))) / spans_s for column in flat.T)
+    else:
+        columns = (np.interp(grid_s, time_s, column) for column in flat.T)
+    result = np.empty((len(grid_s), flat.shape[1]), np.result_type(values, np.float32))
+    for number, column in enumerate(columns):
+        result[:, number] = column
+    return result.reshape(len(grid_s), *values.shape[1:])
+
+
+def smooth(values: np.ndarray, samples: float) -> np.ndarray:
+    """The moving mean under a Hann window this many samples long. At the ends, of the part that exists."""
+    half = min(int(samples / 2), len(values))
+    kernel = np.hanning(2 * half + 3)[1:-1]
+
+    def slide(column: np.ndarray) -> np.ndarray:
+        return np.convolve(column, kernel)[half : half + len(column)]
+
+    weights = slide(np.ones(len(values)))
+    return np.apply_along_axis(lambda column: (slide(column) / weights).astype(values.dtype), 0, values)
+
+
+def band_pass(values: np.ndarray, rate_hz: float, band_bpm: tuple[float, float]) -> np.ndarray:
+    """Zero phase. Flat across the band, and gone at 0.7 times its bottom and 1.2 times its top."""
+    return _filtered(values, rate_hz, band_bpm, analytic=False)
+
+
+def analytic(values: np.ndarray, rate_hz: float, band_bpm: tuple[float, float]) -> np.ndarray:
+    """`band_pass`, with the same a quarter turn later as its imaginary part."""
+    return _filtered(values, rate_hz, band_bpm, analytic=True)
+
+
+def blocks(count: int, length: int, *, overlap: int = 2) -> Iterator[tuple[slice, np.ndarray]]:
+    """Overlapping stretches of `length` samples that cover `count`, with fades that add up to 1 everywhere."""
+    length = max(1, min(length, count))
+    starts = np.linspace(0, count - length, 1 + int(np.ceil(overlap * (count - length) / length))).round().astype(int)
+    fade, total = np.hanning(length + 2)[1:-1], np.zeros(count)
+    for start in starts:
+        total[start : start + length] += fade
+    for start in starts:
+        yield slice(start, start + length), fade / total[start : start + length]
+
+
+def spectrum(values: np.ndarray, rate_hz: float, *, step_bpm: float = 0.5) -> tuple[np.ndarray, np.ndarray]:
+    """Rates in bpm and the power at each, for the last axis, zero-padded to steps of at most `step_bpm`."""
+    size = 1 << int(np.ceil(np.log2(max(values.shape[-1], 60 * rate_hz / step_bpm))))
+    return 60 * np.fft.rfftfreq(size, 1 / rate_hz), np.abs(np.fft.rfft(values, size)) ** 2
+
+
+def peak(places: np.ndarray, heights: np.ndarray) -> float:
+    """Where the highest value lies, between the even `places` if a parabola says so."""
+    top = int(np.argmax(heights))
+    if not 0 < top < len(heights) - 1:
+        return float(places[top])
+    before, here, after = heights[top - 1 : top + 2]
+    bend = before - 2 * here + after
+    return float(places[top] + (0.5 * (before - after) / bend if bend < 0 else 0) * (places[1] - places[0]))
+
+
+def runs(flags: np.ndarray) -> list[slice]:
+    """The stretches in which `flags` is true."""
+    edges = np.flatnonzero(np.diff(flags.astype(np.int8), prepend=0, append=0))
+    return [slice(start, stop) for start, stop in edges.reshape(-1, 2)]
+
+
+def _integral(time_s: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.append(0, np.cumsum(np.diff(time_s) * (values[1:].astype(float) + values[:-1]) / 2))
+
+
+def _filtered(values: np.ndarray, rate_hz: float, band_bpm: tuple[float, float], *, analytic: bool) -> np.ndarray:
+    count, (low, high) = len(values), band_bpm
+    size = 1 << int(np.ceil(np.log2(count + 6 * 60 / low * rate_hz)))
+    bpm = 60 * np.fft.rfftfreq(size, 1 / rate_hz)
+    gain = np.sin(np.pi / 2 * np.interp(bpm, [0.7 * low, low, high, 1.2 * high], [0, 1, 1, 0])) ** 2
+    flat = values.reshape(count, -1)
+    result = np.empty(flat.shape, np.result_type(values, np.complex64 if analytic else np.float32))
+    for number, column in enumerate(flat.T):
+        # Without its slow part the signal can be padded with zeros, and its ends do not ring.
+        column = column.astype(float)
+        passed = np.fft.rfft(column - _trend(column, 2 * 60 / low * rate_hz), size) * gain
+        result[:, number] = (np.fft.ifft(2 * passed, size) if analytic else np.fft.irfft(passed, size))[:count]
+    return result.reshape(values.shape)
+
+
+def _trend(column: np.ndarray, samples: float) -> np.ndarray:
+    """A moving mean that carries on straight at the ends."""
+    half = min(int(samples / 2), len(column) - 1)
+    if half < 2:
+        return np.full_like(column, column.mean())
+    ends = []
+    for part in (column[: 2 * half], column[::-1][: 2 * half]):
+        places = np.arange(len(part)) - (len(part) - 1) / 2
+        ends.append(part.mean() + part @ places / (places @ places) * (places[0] + np.arange(-half, 0)))
+    kernel = np.hanning(2 * half + 1)
+    return np.convolve(np.concatenate([ends[0], column, ends[1][::-1]]), kernel / kernel.sum(), "valid")

@@ -1,0 +1,1 @@
+"""From the colours of skin patches to one pulse wave."""

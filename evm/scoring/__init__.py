@@ -1,0 +1,1 @@
+"""From a wave to a rate: the scorers, the cadence, and how far to trust them."""

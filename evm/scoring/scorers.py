@@ -1,0 +1,96 @@
+"""The ways to turn a wave into a rate.
+
+Each function takes one window of an evenly sampled wave, and gives bpm, or NaN. `ridge` is apart: it needs
+the whole wave, and lives in `ridge.py`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from evm import dsp
+
+Band = tuple[float, float]
+_BAND_WIDTH_BPM = 5.0
+
+
+def fft(wave: np.ndarray, rate_hz: float, search_bpm: Band) -> float:
+    """The top of the spectrum under a Hann window, between its bins."""
+    return _top(*dsp.spectrum((wave - wave.mean()) * np.hanning(len(wave)), rate_hz), search_bpm)
+
+
+def plain_fft(wave: np.ndarray, rate_hz: float, search_bpm: Band) -> float:
+    """The strongest bin, with no window and no padding. Rubin and Guzovsky 2023, section 4.2."""
+    bpm, power = 60 * np.fft.rfftfreq(len(wave), 1 / rate_hz), np.abs(np.fft.rfft(wave - wave.mean()))
+    inside = (bpm >= search_bpm[0]) & (bpm <= search_bpm[1])
+    return float(bpm[inside][power[inside].argmax()]) if power[inside].any() else np.nan
+
+
+def weighted_fft(wave: np.ndarray, rate_hz: float, search_bpm: Band) -> float:
+    """Padded to 30 times its length, and weakened by 40% outside 60 to 180 bpm. Wong 2015, sections 3.6 and 3.7."""
+    size = 30 * len(wave)
+    bpm = 60 * np.fft.rfftfreq(size, 1 / rate_hz)
+    amplitude = np.abs(np.fft.rfft((wave - wave.mean()) / (wave.std() or 1), size))
+    return _top(bpm, amplitude * np.where((bpm < 60) | (bpm > 180), 0.6, 1), search_bpm)
+
+
+def welch(wave: np.ndarray, rate_hz: float, search_bpm: Band) -> float:
+    """The top of the mean spectrum of up to eight Hamming segments, each of 4 s or more, that overlap by half."""
+    size = min(len(wave), max(round(len(wave) / 4.5), round(4 * rate_hz)))
+    segments = np.array([wave[span] - wave[span].mean() for span, _ in dsp.blocks(len(wave), size)])
+    bpm, power = dsp.spectrum(segments * np.hamming(size), rate_hz)
+    return _top(bpm, power.mean(axis=0), search_bpm)
+
+
+def peaks(wave: np.ndarray, rate_hz: float, search_bpm: Band) -> float:
+    """Count the beats between the first and the last. Alzahrani 2015, section 3.2.3."""
+    rough = fft(wave, rate_hz, search_bpm)
+    if np.isnan(rough):
+        return np.nan
+    # A person who counts by eye passes over ripples far faster or slower than the beat. A band stands in for that.
+    smooth = dsp.band_pass(wave, rate_hz, (0.85 * rough, 1.15 * rough))
+    tops = crests(smooth)
+    tops = tops[smooth[tops] > 0]
+    if len(tops) < 3:
+        return np.nan
+    first, last = (dsp.peak(np.arange(top - 1, top + 2), smooth[top - 1 : top + 2]) for top in tops[[0, -1]])
+    return 60 * rate_hz * (len(tops) - 1) / (last - first)
+
+
+def bands(wave: np.ndarray, rate_hz: float, search_bpm: Band) -> float:
+    """The middle of the narrow band that the wave comes through most strongly. Alzahrani 2015, section 3.2.3."""
+    centre_bpm, strength = band_strengths(wave, rate_hz, search_bpm)
+    return dsp.peak(centre_bpm, strength) if strength.any() else np.nan
+
+
+def band_strengths(wave: np.ndarray, rate_hz: float, search_bpm: Band) -> tuple[np.ndarray, np.ndarray]:
+    """For bands 5 bpm wide over the whole range: the mean of the highest values, two for each second."""
+    centre_bpm = np.linspace(*search_bpm, max(3, round(2 * (search_bpm[1] - search_bpm[0]) / _BAND_WIDTH_BPM) + 1))
+    size = 1 << int(np.ceil(np.log2(len(wave) + 20 * rate_hz)))
+    offsets = (60 * np.fft.rfftfreq(size, 1 / rate_hz) - centre_bpm[:, None]) / _BAND_WIDTH_BPM
+    passed = np.fft.irfft(np.fft.rfft(wave - wave.mean(), size) * np.exp2(-4 * np.minimum(offsets**2, 9)), size)
+    count = max(1, round(2 * len(wave) / rate_hz))
+    return centre_bpm, np.partition(passed[:, : len(wave)], -count, axis=1)[:, -count:].mean(axis=1)
+
+
+def crests(wave: np.ndarray) -> np.ndarray:
+    """The indices of the local maxima."""
+    return 1 + np.flatnonzero((wave[1:-1] > wave[:-2]) & (wave[1:-1] >= wave[2:]))
+
+
+WINDOW_SCORERS: dict[str, Callable[[np.ndarray, float, Band], float]] = {
+    "peaks": peaks,
+    "bands": bands,
+    "fft": fft,
+    "plain-fft": plain_fft,
+    "weighted-fft": weighted_fft,
+    "welch": welch,
+}
+SCORERS = ("ridge", *WINDOW_SCORERS)
+
+
+def _top(bpm: np.ndarray, heights: np.ndarray, search_bpm: Band) -> float:
+    inside = (bpm >= search_bpm[0]) & (bpm <= search_bpm[1])
+    return dsp.peak(bpm[inside], heights[inside]) if heights[inside].any() else np.nan
