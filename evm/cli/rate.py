@@ -1,0 +1,32 @@
+"""`evm rate`"""
+
+from __future__ import annotations
+
+import argparse
+
+from evm.cli.options import add_settings, settings_options
+from evm.cli.progress import progress_bars
+from evm.cli.summary import status_of, summary
+from evm.cli.table_options import add_table_options, table_options
+from evm.pipeline.rating import rate
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="INPUT", help="a video, a folder of images, or a table of time_s, r, g and b")
+    form = parser.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print the whole result")
+    form.add_argument("--csv", action="store_true", help="print a row for each person and window")
+    add_settings(parser, "reading", "tracking", "measuring")
+    add_table_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    with progress_bars(args.quiet) as progress:
+        result = rate(args.input, table=table_options(args), progress=progress, **settings_options(args))
+    if args.json or args.csv:
+        from evm.report.outputs import rates_csv, result_json
+
+        print(result_json(result) if args.json else rates_csv(result), end="")
+    else:
+        print(summary(result), end="")
+    return status_of(result)

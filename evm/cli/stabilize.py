@@ -1,0 +1,23 @@
+"""`evm stabilize`"""
+
+from __future__ import annotations
+
+import argparse
+
+from evm.cli.main import DONE
+from evm.cli.options import add_settings, add_video_and_output, settings_options
+from evm.cli.progress import progress_bars
+from evm.pipeline.magnifying import stabilize
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_video_and_output(parser)
+    add_settings(parser, "reading", "tracking", "writing")
+
+
+def run(args: argparse.Namespace) -> int:
+    options = settings_options(args)
+    with progress_bars(args.quiet) as progress:
+        written = stabilize(args.video, args.output, overwrite=args.overwrite, progress=progress, **options)
+    print(written)
+    return DONE

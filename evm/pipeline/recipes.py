@@ -1,0 +1,98 @@
+"""Named sets of settings: the five published systems, and the magnifier's presets. docs/recipes.md has the sources."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Recipe:
+    summary: str
+    settings: dict[str, Any]
+
+
+# None of the papers cancels motion, weighs patches or withholds a rate.
+_AS_PUBLISHED = {"cancel_motion": False, "weigh_patches": False, "min_confidence": 0.0}
+
+RECIPES = {
+    "alzahrani": Recipe(
+        "Alzahrani 2015: stabilize a runner, magnify, and compare bands of a small patch's red.",
+        {
+            **_AS_PUBLISHED,
+            "stabilizer": "features",
+            "corners": "fast",
+            "matcher": "sift",
+            "skin": "luv",
+            "region": ("patch",),
+            "method": "red",
+            "scorer": "bands",
+            "window_s": 20.0,
+            "step_s": 20.0,
+            "activity_bands": True,
+            "replace_spikes": True,
+        },
+    ),
+    "lohani": Recipe(
+        "Lohani 2018: the luma of a still infant's bright pixels, denoised by wavelets. It needs no face.",
+        {
+            **_AS_PUBLISHED,
+            "stabilizer": "none",
+            "skin": "threshold",
+            "region": ("frame",),
+            "blur_px": 4.0,
+            "method": "luma",
+            "filter": ("wavelet", "butterworth"),
+            "scorer": "welch",
+            "search_bpm": (50.0, 200.0),
+            "window_s": 7.0,
+        },
+    ),
+    "roald": Recipe(
+        "Roald 2013: the HSV saturation of a tracked forehead, and an FFT under a Hann window.",
+        {
+            **_AS_PUBLISHED,
+            "stabilizer": "features",
+            "matcher": "sift",
+            "skin": "none",
+            "region": ("upper-face",),
+            "method": "hsv-saturation",
+            "scorer": "fft",
+            "search_bpm": (50.0, 200.0),
+            "window_s": 20.0,
+        },
+    ),
+    "rubin": Recipe(
+        "Rubin and Guzovsky 2023: the median green of the forehead, placed from the eyes, and an FFT.",
+        {
+            **_AS_PUBLISHED,
+            "stabilizer": "face",
+            "skin": "none",
+            "region": ("above-eyes",),
+            "average": "median",
+            "method": "green",
+            "scorer": "plain-fft",
+            "search_bpm": (60.0, 138.0),
+            "window_s": 20.0,
+        },
+    ),
+    "wong": Recipe(
+        "Wong 2015: the green of everyone's cheeks, detected in each frame, and a weighted, padded FFT.",
+        {
+            **_AS_PUBLISHED,
+            "stabilizer": "detect",
+            "skin": "none",
+            "region": ("cheek-squares",),
+            "method": "green",
+            "scorer": "weighted-fft",
+            "search_bpm": (45.0, 240.0),
+            "window_s": 10.0,
+        },
+    ),
+}
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "pulse": {"mode": "color", "alpha": 50.0, "band_bpm": (48.0, 120.0)},
+    "breathing": {"mode": "motion", "alpha": 15.0, "band_bpm": (12.0, 72.0)},
+    "motion": {"mode": "motion", "alpha": 10.0, "band_bpm": (24.0, 180.0)},
+}
