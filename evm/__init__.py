@@ -13,6 +13,7 @@ TYPE_CHECKING = False  # `typing` is slow to import, and `evm --help` passes thr
 if TYPE_CHECKING:
     from evm.loading import load_result
     from evm.pipeline.analyzing import analyze
+    from evm.pipeline.batching import batch
     from evm.pipeline.comparing import compare
     from evm.pipeline.magnifying import magnify, stabilize
     from evm.pipeline.rating import rate
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from evm.reference.comparison import Comparison
     from evm.reference.formats import read_reference
     from evm.reference.readings import Reference
+    from evm.reference.study import Study
     from evm.result import Person, Result, Window
 
 # Imported on first use, so that `import evm` loads neither NumPy nor OpenCV.
@@ -29,8 +31,10 @@ _HOMES = {
     "Reference": "evm.reference.readings",
     "Result": "evm.result",
     "Settings": "evm.pipeline.settings",
+    "Study": "evm.reference.study",
     "Window": "evm.result",
     "analyze": "evm.pipeline.analyzing",
+    "batch": "evm.pipeline.batching",
     "compare": "evm.pipeline.comparing",
     "load_result": "evm.loading",
     "magnify": "evm.pipeline.magnifying",
@@ -51,9 +55,11 @@ __all__ = [
     "Result",
     "Settings",
     "SettingsError",
+    "Study",
     "Window",
     "__version__",
     "analyze",
+    "batch",
     "compare",
     "load_result",
     "magnify",

@@ -1,5 +1,6 @@
-"""Results, references and traces whose heart rates are known."""
+"""Results, references, traces and clips whose heart rates are known."""
 
+import imageio_ffmpeg
 import numpy as np
 
 from evm.reference.readings import make_reference
@@ -43,4 +44,16 @@ def write_trace(path, bpm, duration_s=20):
     skin = [180, 130, 110] * (1 + np.outer(np.sin(2 * np.pi * bpm / 60 * time_s), [0.002, 0.004, 0.0027]))
     noise = np.random.default_rng(0).normal(0, 0.03, skin.shape)
     np.savetxt(path, np.column_stack([time_s, skin + noise]), "%.4f", ",", header="time_s,r,g,b", comments="")
+    return path
+
+
+def write_clip(path, bpm, duration_s=12):
+    """A small video that is all skin, with a steady pulse. Measure it with the region `skin=0,0,64,64`."""
+    random = np.random.default_rng(0)
+    writer = imageio_ffmpeg.write_frames(path, (64, 64), fps=20, quality=None, output_params=["-crf", "5"])
+    writer.send(None)
+    for time_s in np.arange(0, duration_s, 1 / 20):
+        colour = [180, 130, 110] * (1 + np.sin(2 * np.pi * bpm / 60 * time_s) * np.array([0.005, 0.01, 0.007]))
+        writer.send((colour + random.normal(0, 2, (64, 64, 3))).astype(np.uint8))
+    writer.close()
     return path

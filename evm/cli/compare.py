@@ -5,9 +5,12 @@ from __future__ import annotations
 import argparse
 
 import evm
-from evm.cli.comparison_options import add_comparison_options, comparison_options, print_comparison
+from evm.cli.comparison_options import add_comparison_options, comparison_options
+from evm.cli.comparison_summary import print_comparison
 from evm.cli.main import DONE, NO_RATE, say
 from evm.cli.table_options import add_table_options, table_options
+from evm.report.outputs import json_text
+from evm.report.spreadsheet import csv_text
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,9 +25,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from evm.report.outputs import json_text
-    from evm.report.spreadsheet import csv_text
-
     found = evm.compare(
         args.result, args.reference, person=args.person, table=table_options(args), **comparison_options(args)
     )

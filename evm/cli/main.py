@@ -25,6 +25,7 @@ COMMANDS = {
     "stabilize": "Write a video of the steadied face.",
     "reference": "Show what a strap's or a watch's export holds.",
     "compare": "Measure how well a result agrees with a reference.",
+    "batch": "Measure a folder of videos, and report their agreement as a study.",
 }
 
 

@@ -7,6 +7,9 @@ import argparse
 import evm
 from evm.cli.main import DONE, say
 from evm.cli.table_options import add_table_options, table_options
+from evm.report.listings import reference_listing
+from evm.report.outputs import json_text
+from evm.report.spreadsheet import csv_text
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,10 +23,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from evm.report.listings import reference_listing
-    from evm.report.outputs import json_text
-    from evm.report.spreadsheet import csv_text
-
     reference = evm.read_reference(args.file, table=table_options(args))
     for note in reference.notes:
         say(note)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from evm.errors import NoFaceError, SettingsError
 from evm.files import PathLike
 from evm.loading import load_result
+from evm.reference.alignment import check_overlap
 from evm.reference.comparison import Comparison, compare_person
 from evm.reference.curve import MAX_GAP_S
 from evm.reference.formats import read_reference
@@ -17,6 +18,9 @@ from evm.reference.readings import Reference
 from evm.reference.stages import Stage, read_stages
 from evm.result import Result
 from evm.tables.options import TableOptions
+
+if TYPE_CHECKING:
+    from evm.video import Source
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Yardstick:
     max_gap_s: float
     max_bpm: float | None
     stages: tuple[Stage, ...]
+    files: tuple[PathLike, ...]  # that were read, and must not be overwritten
 
     @classmethod
     def read(
@@ -43,10 +48,17 @@ class Yardstick:
         check_comparison(offset=offset, max_gap=max_gap, max_bpm=max_bpm)
         if reference is None and (offset is not None or max_gap is not None):
             raise SettingsError("--offset and --max-gap describe a reference. Pass --reference FILE too.")
+        files = tuple(path for path in (reference, stages) if path and not isinstance(path, Reference))
         if reference is not None and not isinstance(reference, Reference):
             reference = read_reference(reference, table=table)
         protocol = () if stages is None else read_stages(stages, TableOptions.of(table))
-        return cls(reference, offset, float(max_gap or MAX_GAP_S), max_bpm, protocol)
+        return cls(reference, offset, float(max_gap or MAX_GAP_S), max_bpm, protocol, files)
+
+    def check_overlap(self, source: Source) -> None:
+        """Refuse, before it is measured, a video that the clocks or the offset put outside the reference."""
+        if self.reference is not None and self.offset != "auto":
+            end_s = source.start_s + (source.expected_s or float("inf"))
+            check_overlap(self.reference, offset=self.offset, recorded_at=source.info.recorded_at, end_s=end_s)
 
     def compare(self, result: Result, person: int | None) -> Comparison | None:
         """None if there is no reference, or nobody to compare with it."""

@@ -35,26 +35,40 @@ class Alignment:
 
 def align(camera: Series, curve: Curve, *, offset: float | str | None, recorded_at: str | None) -> Alignment:
     """With no `offset`, use the clocks if both files have one, and otherwise take them to begin together."""
-    if offset is not None and not isinstance(offset, str):
-        return Alignment(float(offset), "given")
-    reference = curve.reference
+    reference, end_s = curve.reference, float(camera.end_s.max(initial=0))
     clock = _by_clocks(reference, recorded_at)
-    end_s = float(camera.end_s.max(initial=0))
-    apart = ""
-    if clock and not -end_s < clock.offset_s < reference.duration_s:
-        side = "before" if clock.offset_s < 0 else "after"
-        apart = f"By the clocks, the video starts {abs(clock.offset_s) / 3600:.2f} h {side} {reference.name} does"
-        clock = None
     if offset == "auto":
-        return _automatic(camera, curve, clock, apart)
-    if apart:
-        raise InputError(f"{apart}, and they do not overlap. Check --time-zone, or pass --offset S or --offset auto.")
+        apart = _apart(clock, reference, end_s)
+        return _automatic(camera, curve, None if apart else clock, apart)
+    check_overlap(reference, offset=offset, recorded_at=recorded_at, end_s=end_s)
+    if offset is not None:
+        return Alignment(float(offset), "given")
     if clock:
         return clock
     notes: tuple[str, ...] = ()
     if reference.started_at or reference.time_of_day_s or reference.duration_s > end_s + 30:
         notes = (f"The video and {reference.name} were taken to begin together. If they did not, pass --offset.",)
     return Alignment(0.0 - reference.lead_s, "start", notes)
+
+
+def check_overlap(reference: Reference, *, offset: float | str | None, recorded_at: str | None, end_s: float) -> None:
+    """Refuse an offset, or clocks, by which a video that ends at `end_s` misses the reference altogether."""
+    if offset is None and (apart := _apart(_by_clocks(reference, recorded_at), reference, end_s)):
+        raise InputError(f"{apart}, and they do not overlap. Check --time-zone, or pass --offset S or --offset auto.")
+    if offset is not None and not -end_s < float(offset) < reference.duration_s:
+        raise InputError(
+            f"At an offset of {float(offset):g} s, the video lies outside {reference.name}, which lasts "
+            f"{reference.duration_s:.0f} s. {_GIVE_OFFSET}"
+        )
+
+
+def _apart(clock: Alignment | None, reference: Reference, end_s: float) -> str:
+    """How far apart the clocks put the two, or nothing if they overlap."""
+    if clock is None or -end_s < clock.offset_s < reference.duration_s:
+        return ""
+    side, apart_s = "before" if clock.offset_s < 0 else "after", abs(clock.offset_s)
+    apart = f"{apart_s / 86400:.0f} days" if apart_s > 2 * 86400 else f"{apart_s / 3600:.2f} h"
+    return f"By the clocks, the video starts {apart} {side} {reference.name} does"
 
 
 def _automatic(camera: Series, curve: Curve, clock: Alignment | None, apart: str) -> Alignment:

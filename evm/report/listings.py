@@ -102,9 +102,10 @@ def workout_listing(workouts: dict[str, Workout | None]) -> Listing | None:
         return None
     each = list(found.values())
     rows = [
-        ("Peak", *(f"{workout.peak_bpm:.0f} bpm at {clock(workout.peak_at_s)}" for workout in each)),
-        ("Fall 60 s after the peak", *(figure(workout.recovery_60_bpm, " bpm", "z.0f") for workout in each)),
-        ("Fall 120 s after the peak", *(figure(workout.recovery_120_bpm, " bpm", "z.0f") for workout in each)),
+        ("Peak", *(f"{workout.peak_bpm:.0f} bpm" for workout in each)),
+        ("Time of the peak", *(clock(workout.peak_at_s) for workout in each)),
+        ("Recovery after 60 s", *(figure(workout.recovery_60_bpm, " bpm", "z.0f") for workout in each)),
+        ("Recovery after 120 s", *(figure(workout.recovery_120_bpm, " bpm", "z.0f") for workout in each)),
     ]
     for zones in zip(*(workout.zones for workout in each), strict=True):
         rows.append((_zone_name(zones[0]), *(clock(zone.time_s) for zone in zones)))

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from evm.reference.stages import Stage
 
 OUTPUT_NAMES = ("rates.csv", "wave.csv", "result.json", "report.html")
-OPTIONAL_NAMES = ("comparison.json", "stages.csv")
+OPTIONAL_NAMES = ("comparison.json", "stage-results.csv")
 
 
 def render_outputs(
@@ -27,7 +27,7 @@ def render_outputs(
     stages: Sequence[Stage] = (),
     notes: Sequence[str] = (),
 ) -> dict[str, str]:
-    """Each file's name and text. A comparison adds `comparison.json`, and stages add `stages.csv`."""
+    """Each file's name and text. A comparison adds `comparison.json`, and stages add `stage-results.csv`."""
     # Late, so that `evm rate --csv` loads no templates.
     from evm.report.page import render_page, stage_results
 
@@ -47,7 +47,7 @@ def render_outputs(
         for stage in stage_results(person, comparison, stages)
     ]
     if records:
-        files["stages.csv"] = csv_text(list(records[0]), records)
+        files["stage-results.csv"] = csv_text(list(records[0]), records)
     return files
 
 

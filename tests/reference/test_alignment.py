@@ -79,5 +79,7 @@ def test_with_no_clocks_the_files_begin_together_even_if_the_strap_is_late():
 
 
 def test_an_offset_past_the_reference_is_refused():
-    with pytest.raises(InputError, match="no window"):
+    with pytest.raises(InputError, match="lies outside"):
         compare(result_of(flat), reference_of(flat), offset=500)
+    with pytest.raises(InputError, match="no window"):
+        compare(result_of(flat), reference_of(flat), offset=77)

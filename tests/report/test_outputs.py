@@ -77,7 +77,7 @@ def test_poor_footage_gets_advice():
 def test_zones_and_stages_need_no_reference():
     files = render_outputs(detailed(), max_bpm=190, stages=[Stage("=Warm <i>", 0, 16)])
     assert "Zone 5 (171 bpm and over)" in files["report.html"] and "=Warm &lt;i&gt;" in files["report.html"]
-    assert [(row["stage"], row["bpm"]) for row in rows(files["stages.csv"])] == [("'=Warm <i>", "101.0")]
+    assert [(row["stage"], row["bpm"]) for row in rows(files["stage-results.csv"])] == [("'=Warm <i>", "101.0")]
 
 
 def test_a_result_with_nobody_or_no_rate_still_has_a_page():

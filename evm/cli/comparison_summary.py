@@ -1,0 +1,30 @@
+"""A comparison, a workout and its stages, as text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from evm.reference.comparison import Comparison
+from evm.reference.series import Series
+from evm.reference.stages import Stage, score_stages
+from evm.reference.workout import workout
+from evm.report.listings import Listing, comparison_listing, stage_listing, workout_listing
+from evm.result import Result
+
+
+def print_comparison(comparison: Comparison) -> None:
+    print(f"{comparison.video}, person {comparison.person}, against {comparison.reference}")
+    print(comparison_listing(comparison))
+    workouts = {"Camera": comparison.workout, "Reference": comparison.reference_workout}
+    _print(workout_listing(workouts), stage_listing(comparison.stages))
+
+
+def print_workouts(result: Result, max_bpm: float | None, stages: Sequence[Stage]) -> None:
+    for person in result.people:
+        workouts = {f"Person {person.id}": workout(Series.of(person), max_bpm=max_bpm)}
+        _print(workout_listing(workouts), stage_listing(score_stages(person, stages)))
+
+
+def _print(*listings: Listing | None) -> None:
+    for listing in filter(None, listings):
+        print(f"\n{listing}")

@@ -1,0 +1,112 @@
+"""Run one function over many jobs: in this process, in local processes, or on a Dask cluster.
+
+Each runner yields a job's index and its outcome as it finishes. A job that kills its worker gives None.
+"""
+
+from __future__ import annotations
+
+import _thread
+import multiprocessing
+import signal
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from typing import Any, TypeVar
+
+from evm.errors import EvmError, EvmWarning, SettingsError
+
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+Finished = Generator[tuple[int, Outcome | None], None, None]
+
+_TRIES = 2  # a worker may be killed for reasons that are not the job's
+_CLEAN_UP_S = 10
+_CONNECT_S = 10
+
+
+def run_here(work: Callable[[Job], Outcome], jobs: Sequence[Job]) -> Finished[Outcome]:
+    for index, job in enumerate(jobs):
+        yield index, work(job)
+
+
+def run_in_processes(work: Callable[[Job], Outcome], jobs: Sequence[Job], *, count: int) -> Finished[Outcome]:
+    """A process for each job. In a pool, one crash in a decoder would fail every job that was waiting."""
+    context = multiprocessing.get_context("spawn")
+    waiting = deque((index, 1) for index in range(len(jobs)))
+    running: dict[Any, tuple[Any, int, int]] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < count:
+                index, attempt = waiting.popleft()
+                receiver, sender = context.Pipe(duplex=False)
+                process = context.Process(target=_serve, args=(work, jobs[index], sender))
+                process.start()
+                running[receiver] = process, index, attempt
+                sender.close()
+            for ready in wait(list(running)):
+                outcome = _receive(ready)
+                process, index, attempt = running.pop(ready)
+                process.join()
+                if outcome is None and attempt < _TRIES:
+                    waiting.append((index, attempt + 1))
+                else:
+                    yield index, outcome
+    finally:
+        for process, *_ in running.values():
+            process.terminate()
+        for process, *_ in running.values():
+            process.join(_CLEAN_UP_S)
+            process.kill()
+
+
+def run_on_cluster(work: Callable[[Job], Outcome], jobs: Sequence[Job], *, address: str) -> Finished[Outcome]:
+    """Dask hands the jobs of a lost worker to another."""
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise SettingsError("--scheduler needs Dask. Install it with: pip install 'evm-pulse[cluster]'") from None
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, TypeError, ValueError) as error:
+        raise SettingsError(
+            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and pass the address it prints."
+        ) from error
+    with client:
+        if not client.nthreads():
+            warnings.warn(f"Waiting for a worker. Start one with `dask worker {address}`.", EvmWarning, stacklevel=2)
+        # Not pure: the same job must run again if its files have been removed since.
+        futures = {client.submit(work, job, pure=False): index for index, job in enumerate(jobs)}
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except KilledWorker:
+                outcome = None
+            except Exception as error:  # jobs catch their own errors, so this one is the cluster's
+                raise EvmError(
+                    f"The cluster at {address} failed ({type(error).__name__}). Check that it is up and that its "
+                    "workers have evm installed, then run the batch again. Finished videos are kept."
+                ) from error
+            yield futures[future], outcome
+
+
+def _receive(pipe: Any) -> Any:
+    with pipe, suppress(EOFError, OSError):
+        return pipe.recv()
+    return None
+
+
+def _serve(work: Callable[[Job], Outcome], job: Job, sender: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to act on
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwinds, so that unfinished files are removed
+    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    with suppress(KeyboardInterrupt, BrokenPipeError):
+        sender.send(work(job))
+
+
+def _stop_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        _thread.interrupt_main(signal.SIGTERM)
