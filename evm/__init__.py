@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from evm.pipeline.analyzing import analyze
     from evm.pipeline.batching import batch
     from evm.pipeline.comparing import compare
+    from evm.pipeline.live.watching import live
     from evm.pipeline.magnifying import magnify, stabilize
     from evm.pipeline.rating import rate
     from evm.pipeline.settings import Settings
@@ -36,6 +37,7 @@ _HOMES = {
     "analyze": "evm.pipeline.analyzing",
     "batch": "evm.pipeline.batching",
     "compare": "evm.pipeline.comparing",
+    "live": "evm.pipeline.live.watching",
     "load_result": "evm.loading",
     "magnify": "evm.pipeline.magnifying",
     "rate": "evm.pipeline.rating",
@@ -61,6 +63,7 @@ __all__ = [
     "analyze",
     "batch",
     "compare",
+    "live",
     "load_result",
     "magnify",
     "rate",

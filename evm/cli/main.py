@@ -26,6 +26,7 @@ COMMANDS = {
     "reference": "Show what a strap's or a watch's export holds.",
     "compare": "Measure how well a result agrees with a reference.",
     "batch": "Measure a folder of videos, and report their agreement as a study.",
+    "live": "Print the heart rate from a camera or a stream, once a second.",
 }
 
 

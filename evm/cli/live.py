@@ -1,0 +1,53 @@
+"""`evm live`"""
+
+from __future__ import annotations
+
+import argparse
+import json
+from contextlib import closing, suppress
+
+from evm.cli.main import DONE, NO_RATE, say
+from evm.cli.options import add_settings, settings_options
+from evm.pipeline.live.updates import LivePerson, Update
+from evm.pipeline.live.watching import live
+from evm.pipeline.settings import CHOICES
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", metavar="SOURCE", help="a camera's number, an RTSP or HTTP address, or a video file")
+    parser.add_argument("--json", action="store_true", help="print each line as JSON")
+    parser.add_argument("--retry", type=float, metavar="S", help="give up on a lost source after S s (default: never)")
+    group = parser.add_argument_group("recording")
+    group.add_argument("--record", metavar="FILE", help="keep the footage: .mp4, .m4v, .mov or .mkv")
+    group.add_argument("--crf", type=float, metavar="N", help="H.264 quality, where lower is better (default: 18)")
+    presets = list(CHOICES["encoder_preset"])
+    group.add_argument("--encoder-preset", choices=presets, metavar="NAME", help="H.264 speed (default: veryfast)")
+    add_settings(parser, "reading", "tracking", "measuring")
+
+
+def run(args: argparse.Namespace) -> int:
+    updates = live(
+        args.source, record=args.record, retry=args.retry, overwrite=args.overwrite, **settings_options(args)
+    )
+    had_rate = False
+    with suppress(KeyboardInterrupt), closing(updates):  # Ctrl-C is how a camera's run ends
+        for update in updates:
+            had_rate = had_rate or update.has_rate
+            print(json.dumps(update.to_dict()) if args.json else _line(update), flush=True)
+    if not had_rate:
+        say("There was no rate. It takes 10 s of a face in steady, bright light.")
+    return DONE if had_rate else NO_RATE
+
+
+def _line(update: Update) -> str:
+    people = "  |  ".join(map(_person, update.people)) or ("no face" if update.fps else "no frames")
+    return f"{update.time_s:6.10g} s  {people}"
+
+
+def _person(person: LivePerson) -> str:
+    window = person.window
+    name = f"person {person.id}" + ("" if person.region == "face" else f" ({person.region})")
+    cadence = "" if window.cadence_spm is None else f", {window.cadence_spm:.0f} steps/min"
+    if window.bpm is None:
+        return f"{name}: no rate ({(window.reason or '').replace('_', ' ')}){cadence}"
+    return f"{name}: {window.bpm:.0f} bpm (confidence {window.confidence:.2f}){cadence}"

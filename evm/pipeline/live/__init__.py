@@ -1,0 +1,1 @@
+"""Rates from frames as they arrive, on the stages that files use."""

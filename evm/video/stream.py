@@ -1,0 +1,125 @@
+"""Read an RTSP or HTTP stream over one connection, with no probe beforehand: some servers take a single client."""
+
+from __future__ import annotations
+
+import queue
+import re
+import time
+from collections.abc import Generator
+from contextlib import suppress
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+
+from evm.errors import InputError
+from evm.frames import YuvFrame
+from evm.video.ffmpeg import Ffmpeg
+from evm.video.probing import MOST_PIXELS, Info, parse_log
+
+SCHEMES = ("rtsp", "rtsps", "http", "https")
+_PROTOCOLS = "http,https,httpproxy,tcp,tls,rtp,udp,crypto"  # not `file`: a playlist must not reach this disk
+_FILTERS = (
+    "scale=w=trunc(iw*sar):h=ih:flags=bicubic+accurate_rnd,setsar=1,format=yuv420p|yuvj420p,"
+    "settb=AVTB,showinfo=checksum=0,setpts=N/TB"
+)
+_STAMP = re.compile(r"n: *\d+ pts: *(-?\d+|NOPTS) pts_time:.* iskey:(\d)")
+_OPENING_S = 20.0  # a camera may take several seconds to send its next key frame
+_MOST_HEADER_LINES = 2000
+_JUMP_S = 5.0
+
+
+class Stream:
+    """Each call of `frames` is a new connection. `name` is the address without its password and query."""
+
+    def __init__(self, url: str, *, fps: float | None = None) -> None:
+        try:
+            parts = urlsplit(url)
+            is_valid = parts.scheme in SCHEMES and parts.hostname and parts.port != 0 and url.isprintable()
+        except ValueError:
+            is_valid = False
+        if not is_valid:
+            raise InputError(f"That is not a stream's address. Give SCHEME://HOST/PATH, with {', '.join(SCHEMES)}.")
+        self.name = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+        self.is_finite = False  # True once the address proves to be a whole file
+        self._url, self._fps = parts.scheme + url.strip()[len(parts.scheme) :], fps
+        self._secrets = [secret for secret in (parts.netloc.rpartition("@")[0], parts.query) if secret]
+        self._ffmpeg: Ffmpeg | None = None
+
+    def frames(self) -> Generator[YuvFrame]:
+        """Times count from this connection's first frame. A failure is an `InputError` that holds only its cause."""
+        log = _Log()
+        arguments = ["-rtsp_transport", "tcp"] if self._url.startswith("rtsp") else []
+        # By default ffmpeg studies a stream for five seconds before it gives a frame.
+        arguments += ["-analyzeduration", "200000", "-fpsprobesize", "0", "-max_pixels", str(2 * MOST_PIXELS)]
+        arguments += ["-protocol_whitelist", _PROTOCOLS, "-i", self._url, "-map", "0:V:0", "-map_metadata", "-1"]
+        arguments += ["-vf", _FILTERS, "-fps_mode", "passthrough", "-flush_packets", "1", "-f", "rawvideo", "pipe:1"]
+        with Ffmpeg(arguments, on_line=log.add) as ffmpeg:
+            self._ffmpeg = ffmpeg
+            info = self._describe(ffmpeg, log)
+            self.is_finite = bool(info.duration_s)
+            yield from self._read(ffmpeg, log, info)
+
+    def interrupt(self) -> None:
+        """End the connection, from any thread."""
+        if self._ffmpeg:
+            self._ffmpeg.kill()
+
+    def _describe(self, ffmpeg: Ffmpeg, log: _Log) -> Info:
+        # Bytes on the pipe mean that the first frame is in the log, or about to be. None mean that ffmpeg has gone.
+        if ffmpeg.pipe.peek(1):  # type: ignore[attr-defined]
+            with suppress(queue.Empty):
+                return parse_log(log.header.get(timeout=_OPENING_S), Path(self.name.partition("://")[2]))
+            ffmpeg.kill()
+        ffmpeg.wait()
+        if any("matches no streams" in problem for problem in ffmpeg.problems):
+            raise InputError("it holds no video")
+        cause = ffmpeg.problems[-1].removeprefix("Error opening input files: ") if ffmpeg.problems else "no frame came"
+        for secret in self._secrets:
+            cause = cause.replace(secret, "…")
+        raise InputError(cause)
+
+    def _read(self, ffmpeg: Ffmpeg, log: _Log, info: Info) -> Generator[YuvFrame]:
+        chroma_shape = (2, (info.height + 1) // 2, (info.width + 1) // 2)
+        luma_bytes = info.width * info.height
+        time_s, before = 0.0, None
+        while True:
+            data = np.empty(luma_bytes + int(np.prod(chroma_shape)), np.uint8)
+            if ffmpeg.pipe.readinto(data) < data.size:  # type: ignore[attr-defined]
+                return
+            try:
+                stamp_s, arrived_s, is_key = log.stamps.get(timeout=_OPENING_S)
+            except queue.Empty:
+                raise InputError("a frame came without its time") from None
+            if before:
+                step_s, waited_s = stamp_s - before[0], arrived_s - before[1]
+                # Motion JPEG carries no times, and ffmpeg's made-up 25 fps would scale every rate.
+                is_trusted = info.is_timed and -_JUMP_S < step_s < waited_s + _JUMP_S
+                time_s += 1 / self._fps if self._fps else max(step_s if is_trusted else waited_s, 1e-4)
+            before = stamp_s, arrived_s
+            u, v = data[luma_bytes:].reshape(chroma_shape)
+            yield YuvFrame(time_s, data[:luma_bytes].reshape(info.height, info.width), u, v, info.colour, is_key)
+
+
+class _Log:
+    """ffmpeg's log up to its first frame, and then each frame's stamp, time of arrival and key flag."""
+
+    def __init__(self) -> None:
+        self.header: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self.stamps: queue.SimpleQueue[tuple[float, float, bool]] = queue.SimpleQueue()
+        self._lines: list[str] | None = []
+        self._decoding = self._has_frame = False
+
+    def add(self, line: str) -> None:
+        self._decoding = self._decoding or line == "[info] Stream mapping:"  # the tags before it may hold any text
+        if self._decoding and (stamp := _STAMP.search(line)):
+            self._has_frame = True
+            stamp_s = np.nan if stamp[1] == "NOPTS" else int(stamp[1]) / 1e6
+            self.stamps.put((stamp_s, time.perf_counter(), stamp[2] == "1"))
+        if self._lines is None:
+            return
+        if self._has_frame or ("[info]" in line and len(self._lines) < _MOST_HEADER_LINES):
+            self._lines.append(line)
+        if self._has_frame and "color_range:" in line:
+            self.header.put("\n".join(self._lines))
+            self._lines = None
