@@ -13,7 +13,8 @@ from evm.result import Result
 
 
 def print_comparison(comparison: Comparison) -> None:
-    print(f"{comparison.video}, person {comparison.person}, against {comparison.reference}")
+    who = f"person {comparison.person}" if comparison.person else "with no face"
+    print(f"{comparison.video}, {who}, against {comparison.reference}")
     print(comparison_listing(comparison))
     workouts = {"Camera": comparison.workout, "Reference": comparison.reference_workout}
     _print(workout_listing(workouts), stage_listing(comparison.stages))

@@ -114,7 +114,7 @@ def _rows(job: Job, analysis: Analysis) -> tuple[Row, ...]:
     result, comparison = analysis.result, analysis.comparison
     blank = Row(job.entry.name, NO_RATE, "No face was found.", report=f"{job.place}/report.html", notes=result.notes)
     if not result.people:
-        return (blank,)
+        return (replace(blank, coverage=0.0, comparison=comparison),)
     chosen = result.person(job.settings["person"])
     rows = []
     for person in [chosen] if job.entry.shared else result.people:

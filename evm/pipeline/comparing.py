@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from evm.errors import NoFaceError, SettingsError
+from evm.errors import SettingsError
 from evm.files import PathLike
 from evm.loading import load_result
 from evm.reference.alignment import check_overlap
@@ -16,7 +16,7 @@ from evm.reference.curve import MAX_GAP_S
 from evm.reference.formats import read_reference
 from evm.reference.readings import Reference
 from evm.reference.stages import Stage, read_stages
-from evm.result import Result
+from evm.result import Person, Result, Window
 from evm.tables.options import TableOptions
 
 if TYPE_CHECKING:
@@ -61,12 +61,12 @@ class Yardstick:
             check_overlap(self.reference, offset=self.offset, recorded_at=source.info.recorded_at, end_s=end_s)
 
     def compare(self, result: Result, person: int | None) -> Comparison | None:
-        """None if there is no reference, or nobody to compare with it."""
-        if self.reference is None or not result.people:
+        """None if there is no reference."""
+        if self.reference is None:
             return None
         found = compare_person(
             result.video,
-            result.person(person),
+            result.person(person) if result.people else _nobody(result),
             self.reference,
             offset=self.offset,
             max_gap_s=self.max_gap_s,
@@ -98,8 +98,6 @@ def compare(
     """
     result = result if isinstance(result, Result) else load_result(result)
     yardstick = Yardstick.read(reference, offset=offset, max_gap=max_gap, max_bpm=max_bpm, stages=stages, table=table)
-    if not result.people:
-        raise NoFaceError(f"No face was found in {result.video.name}, so there is nothing to compare. Use --region.")
     if comparison := yardstick.compare(result, person):
         return comparison
     raise SettingsError("There is no reference to compare with. Pass the path of one.")
@@ -112,6 +110,17 @@ def check_comparison(*, offset: object = None, max_gap: object = None, max_bpm: 
         raise SettingsError(f"--max-gap cannot be {max_gap!r}. Give seconds, from 0.1 to 86400.")
     if max_bpm is not None and not _is_between(max_bpm, 60, 260):
         raise SettingsError(f"--max-bpm cannot be {max_bpm!r}. Give the person's maximum heart rate, from 60 to 260.")
+
+
+def _nobody(result: Result) -> Person:
+    """The windows of a video with no face. Leaving them out would flatter a study's coverage."""
+    from evm.pipeline.measuring import window_spans
+    from evm.pipeline.settings import Settings
+
+    settings = Settings.from_options({name: result.settings.get(name) for name in ("start_s", "window_s", "step_s")})
+    first_s = settings.start_s or 0.0
+    spans = window_spans(first_s, first_s + result.video.duration_s, settings)
+    return Person(0, "face", None, 0.0, {}, tuple(Window(*span, None, 0.0, "no_face", None) for span in spans))
 
 
 def _is_between(value: object, low: float, high: float) -> bool:

@@ -31,7 +31,7 @@ class Pair:
 class Comparison(Agreement):
     video: str
     reference: str
-    person: int
+    person: int  # 0 if the video shows nobody
     offset_s: float  # after the reference's first reading, at which the video starts
     aligned_by: str  # given, start, clock or shape
     offset_fitted: bool  # chosen to make the curves agree, which flatters the error

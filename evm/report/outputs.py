@@ -62,7 +62,7 @@ def result_json(result: Result) -> str:
 def rates_csv(result: Result, comparison: Comparison | None = None) -> str:
     columns = ["person", *(entry.name for entry in fields(Window))]
     records = result.to_records()
-    if comparison:
+    if comparison and records:
         columns.append("reference_bpm")
         compared = (record for record in records if record["person"] == comparison.person)
         for record, pair in zip(compared, comparison.pairs, strict=True):

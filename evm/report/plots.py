@@ -93,16 +93,17 @@ def bland_altman_chart(
     intervals_bpm: tuple[tuple[float, float], ...] = (),
 ) -> Chart:
     mean, error = (camera_bpm + reference_bpm) / 2, camera_bpm - reference_bpm
+    reach = 3 * max(map(abs, limits_bpm), default=0)  # with few subjects, an interval would squash the dots flat
     chart = Chart(
         "Bland–Altman plot",
         range_of(mean, least=10),
-        range_of(error, as_array([0, *limits_bpm]), least=4),
+        range_of(error, as_array([0, *limits_bpm]), np.ravel(intervals_bpm).clip(-reach, reach), least=4),
         "Mean of camera and reference, bpm",
         "Camera minus reference, bpm",
     )
-    for number, (low, high) in enumerate(intervals_bpm):
-        left, right = np.array(chart.x_range)[:, None]
-        chart.boxes(left, right, low, high, "interval", None if number else "95% confidence intervals")
+    for number, ends in enumerate(intervals_bpm):
+        at = chart.x_range[1] - (0.012 + 0.014 * number) * np.ptp(chart.x_range)  # side by side, as they may overlap
+        chart.line(np.full(2, at), np.array(ends), "interval", None if number else "95% confidence intervals")
     chart.dots(mean, error, "camera faint", "A window")
     chart.level(bias_bpm, "reference", f"Bias, {bias_bpm:+z.1f}")
     for number, limit in enumerate(limits_bpm):

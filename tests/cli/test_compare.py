@@ -38,11 +38,13 @@ def test_compare_marks_a_fitted_offset_and_shows_coverage(files, capsys):
     assert all(words in text for words in ("37.0 s, fitted", "90% (64 of the 71", "Lin's", "Zone 5"))
 
 
-def test_no_rate_is_status_3_and_still_prints(files, tmp_path, capsys):
-    (tmp_path / "result.json").write_text(result_json(result_of(intervals, missing=range(80))))
+@pytest.mark.parametrize("people", [0, 1])
+def test_no_rate_is_status_3_and_still_prints(files, tmp_path, capsys, people):
+    result = result_of(intervals, missing=range(80))
+    (tmp_path / "result.json").write_text(result_json(replace(result, people=result.people[:people])))
     assert main(["compare", *files, "--json"]) == 3
     found = json.loads(capsys.readouterr().out)
-    assert (found["coverage"], found["mae_bpm"]) == (0, None)
+    assert (found["reference_windows"], found["coverage"], found["mae_bpm"]) == (71, 0, None)
 
 
 def test_the_person_can_be_chosen(files, tmp_path, capsys):

@@ -88,10 +88,13 @@ def test_videos_by_name_with_one_that_is_broken(tmp_path, capsys):
     assert summary(tmp_path / "out") == [good] and len(list(tmp_path.glob("out/videos/*/magnified.mp4"))) == 1
 
 
-def test_no_face_is_a_row_and_status_3(tmp_path):
+def test_no_face_is_a_row_that_costs_coverage(tmp_path):
+    write_rates(tmp_path / "wall.csv", lambda _: 90, 6)
     write_clip(tmp_path / "wall.mp4", 90, 6)
     assert main(["batch", str(tmp_path), "-o", str(tmp_path / "out")]) == 3
     assert [(row["status"], row["message"]) for row in summary(tmp_path / "out")] == [("no_rate", "No face was found.")]
+    pooled = json.loads((tmp_path / "out" / "study.json").read_text())["overall"]["agreement"]
+    assert (pooled["reference_windows"], pooled["coverage"]) == (1, 0)
 
 
 def test_a_row_that_cannot_be_aligned_keeps_its_rate(folder, tmp_path):
