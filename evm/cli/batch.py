@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 from pathlib import Path
 
 from tqdm import tqdm
@@ -32,6 +33,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.scheduler:
+        logging.disable(logging.ERROR)  # Dask logs pages of tracebacks for a failure that we give in one line
     with tqdm(desc="Videos", unit="video", leave=False, disable=args.quiet or None) as bar:
 
         def progress(done: int, total: int) -> None:

@@ -66,8 +66,13 @@ def run_on_cluster(work: Callable[[Job], Outcome], jobs: Sequence[Job], *, addre
     """Dask hands the jobs of a lost worker to another."""
     try:
         from distributed import Client, KilledWorker, as_completed
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise SettingsError("--scheduler needs Dask. Install it with: pip install 'evm-pulse[cluster]'") from None
+    try:
+        get_address_host_port(address)  # given nonsense, a client takes long to give up
+    except (TypeError, ValueError):
+        raise SettingsError(f"--scheduler cannot be {address!r}. Give an address such as tcp://HOST:8786.") from None
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, TypeError, ValueError) as error:

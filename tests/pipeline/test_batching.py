@@ -188,6 +188,13 @@ def test_a_cluster_that_loses_a_worker_ends_as_an_unbroken_one(dask, tmp_path):
     assert written(tmp_path / "out") == written(tmp_path / "whole")
 
 
+@pytest.mark.parametrize("address", ["foo://x", "tcp://127.0.0.1", "127.0.0.1:port", ""])
+def test_a_malformed_address_is_refused(folder, tmp_path, address):
+    pytest.importorskip("distributed")
+    with pytest.raises(evm.SettingsError, match="--scheduler cannot be"):
+        evm.batch(folder, tmp_path / "out", scheduler=address)
+
+
 def test_a_scheduler_that_does_not_answer_gets_one_line(folder, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(batch_workers, "_CONNECT_S", 0.3)
