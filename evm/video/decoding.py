@@ -10,14 +10,18 @@ import numpy as np
 
 from evm.errors import EvmError
 from evm.frames import YuvFrame
-from evm.video.ffmpeg import Ffmpeg
+from evm.video.ffmpeg import Ffmpeg, problem_in
 from evm.video.probing import Info
 
 # Not anchored, because a message from another of ffmpeg's threads can land on the same line.
 _STAMP = re.compile(r"n: *\d+ pts: *(-?\d+|NOPTS) pts_time:.* iskey:(\d)")
 _STAMP_PATIENCE_S = 30
+_MOST_PROBLEMS = 20
+# Larger steps of a transport stream's clock are joins, not pauses. Forward, that is ffmpeg's `dts_delta_threshold`.
+BACKWARD_JUMP_S, FORWARD_JUMP_S = 0.5, 10.0
 # HDR's reference white (203 cd/m², ITU-R BT.2408) becomes white. The curve is linear over the tones of skin.
 _TONE_MAP = (
+    "scale=ceil(iw/2)*2:ceil(ih/2)*2,"  # zscale takes no odd side
     "zscale=t=linear:npl=203,format=gbrpf32le,zscale=p=bt709,tonemap=mobius:param=0.7:desat=0:peak=4.93,"
     "zscale=t=bt709:m=bt709:r=tv:d=ordered"
 )
@@ -26,46 +30,68 @@ _TONE_MAP = (
 def decode(opening: Sequence[str], info: Info, problems: list[str]) -> Generator[YuvFrame]:
     """The frames of the input that `opening` names, in seconds since its first frame.
 
-    Damage that ffmpeg could read past, or that ended the input early, is added to `problems`.
+    Damage that ffmpeg could read past is added to `problems` no later than the frame that it touched. So is damage
+    that ended the input early.
     """
-    stamps: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
-    decoding = False
-
-    def on_line(line: str) -> None:
-        nonlocal decoding  # the file's own tags come first, and may hold any text
-        decoding = decoding or line == "[info] Stream mapping:"
-        if decoding and (stamp := _STAMP.search(line)):
-            stamps.put((stamp[1], stamp[2]))
-
+    log = _Log()
     arguments = ["-copyts", *opening, "-map", "0:V:0", "-map_metadata", "-1", "-map_chapters", "-1"]
-    arguments += ["-vf", _filters(info), "-fps_mode", "passthrough", "-f", "rawvideo", "pipe:1"]
+    # The filters count from 0 again when the picture's size changes, so the packets are numbered too.
+    arguments += ["-vf", _filters(info), "-fps_mode", "passthrough", "-bsf:v", "setts=ts=N", "-f", "rawvideo", "pipe:1"]
     luma_bytes = info.width * info.height
     chroma_shape = (2, (info.height + 1) // 2, (info.width + 1) // 2)
-    clock = _Clock(1 / info.fps)
-    with Ffmpeg(arguments, on_line=on_line) as ffmpeg:
+    longest_step_s = FORWARD_JUMP_S + (0 if info.is_transport else info.duration_s or 3600)
+    clock = _Clock(1 / info.fps, longest_step_s)
+    with Ffmpeg(arguments, on_line=log.add) as ffmpeg:
         while True:
             data = np.empty(luma_bytes + int(np.prod(chroma_shape)), np.uint8)
             if ffmpeg.pipe.readinto(data) < data.size:  # type: ignore[attr-defined]
                 break
             try:
-                micros, key = stamps.get(timeout=_STAMP_PATIENCE_S)
+                micros, key, found = log.stamps.get(timeout=_STAMP_PATIENCE_S)
             except queue.Empty:
                 raise EvmError("ffmpeg gave a frame without its time. Use imageio-ffmpeg's own ffmpeg.") from None
+            problems.extend(found[: _MOST_PROBLEMS - len(problems)])
             time_s = clock.tick(None if micros == "NOPTS" else int(micros) / 1e6 - info.first_time_s)
             u, v = data[luma_bytes:].reshape(chroma_shape)
             yield YuvFrame(time_s, data[:luma_bytes].reshape(info.height, info.width), u, v, info.colour, key == "1")
         status = ffmpeg.wait()
-        if status and (status < 0 or status == 255 or not ffmpeg.problems):
+        if log.was_signalled or (status and not log.gave_up):
             raise EvmError("ffmpeg was stopped while it was decoding. Check the free memory, and run this again.")
-        problems.extend(ffmpeg.problems)
+        problems.extend(log.problems)
+
+
+class _Log:
+    """Each frame's stamp and key flag, with the problems since the frame before."""
+
+    def __init__(self) -> None:
+        self.stamps: queue.SimpleQueue[tuple[str, str, list[str]]] = queue.SimpleQueue()
+        self.problems: list[str] = []  # since the latest frame
+        self.gave_up = self.was_signalled = self._decoding = False
+
+    def add(self, line: str) -> None:
+        # The file's own tags come first, and may hold any text.
+        self._decoding = self._decoding or line == "[info] Stream mapping:"
+        if self._decoding and (stamp := _STAMP.search(line)):
+            self.stamps.put((stamp[1], stamp[2], self.problems))
+            self.problems = []
+        elif problem := problem_in(line):
+            self.problems = [*self.problems, problem][:_MOST_PROBLEMS]
+            self.gave_up |= line.startswith("[fatal] Error opening")
+        else:
+            self.gave_up |= line == "[info] Conversion failed!"
+            self.was_signalled |= line.startswith("[info] Exiting normally, received signal")
 
 
 def _filters(info: Info) -> str:
     value_range = "pc" if info.colour.full_range else "tv"
     steps = ["bwdif=mode=send_frame:deint=interlaced"] if info.interlaced else []
+    if steps and info.turned:  # ffmpeg has turned the picture already, so its fields are columns
+        steps = ["transpose", *steps, "transpose"]
     # Times leave through the log. The pipe gets even ones, so that ffmpeg has no cause to drop a frame.
     steps += ["settb=AVTB", "showinfo=checksum=0", "setpts=N/TB"]
     if info.is_hdr:
+        steps += [] if info.tagged else ["setparams=colorspace=bt2020nc"]
+        steps += ["setparams=color_primaries=bt2020"] if info.primaries == "unknown" else []
         steps.append(_TONE_MAP)
     elif not info.is_rgb:
         steps.append(f"setparams=colorspace={info.colour.matrix}:range={value_range}")
@@ -77,10 +103,10 @@ def _filters(info: Info) -> str:
 
 
 class _Clock:
-    """Keeps time moving forward where stamps are missing, repeated, or start again as in joined files."""
+    """Keeps time moving forward where stamps are missing, repeated, or jump as in joined or damaged files."""
 
-    def __init__(self, period_s: float) -> None:
-        self._period_s = period_s
+    def __init__(self, period_s: float, longest_step_s: float) -> None:
+        self._period_s, self._longest_step_s = period_s, longest_step_s
         self._last_s: float | None = None
         self._shift_s = 0.0
 
@@ -90,7 +116,7 @@ class _Clock:
         elif stamp_s is None:
             self._last_s += self._period_s
         else:
-            if stamp_s + self._shift_s < self._last_s - 0.5:
+            if not -BACKWARD_JUMP_S <= stamp_s + self._shift_s - self._last_s <= self._longest_step_s:
                 self._shift_s = self._last_s + self._period_s - stamp_s
             self._last_s = max(stamp_s + self._shift_s, self._last_s + 1e-4)
         return round(self._last_s, 6)

@@ -20,7 +20,7 @@ _CONTAINERS = (
     "mov,matroska,avi,mpegts,mpeg,flv,ogg,asf,mxf,dv,ivf,nut,yuv4mpegpipe,gif,apng,rm,wtv,cine,ser,dhav,"
     "h264,hevc,m4v,mpegvideo,mjpeg,mpjpeg,obu"
 )
-_PROBLEM = re.compile(r"\[(?:error|fatal|panic)\] (.+)")
+_PROBLEM = re.compile(r"(?:\[[^]]+ @ \w+\] )*\[(?:error|fatal|panic)\] (.+)")
 _PIPE_BYTES = 1 << 20
 
 
@@ -44,6 +44,12 @@ def file_input(path: Path) -> list[str]:
     return ["-protocol_whitelist", "file", "-format_whitelist", _CONTAINERS, "-i", file_url(path)]
 
 
+def problem_in(line: str) -> str | None:
+    """The message of a line of the log, if it reports an error."""
+    problem = _PROBLEM.match(line)
+    return problem[1].rstrip(". ") if problem else None
+
+
 class Ffmpeg:
     """A running ffmpeg. Leaving the `with` block ends it. `on_line` gets each line of the log, on another thread."""
 
@@ -57,6 +63,7 @@ class Ffmpeg:
                 stdin=subprocess.PIPE if feed else subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL if feed else subprocess.PIPE,
                 stderr=subprocess.PIPE,
+                restore_signals=False,  # at a file-size limit, ffmpeg then says so and does not just die
             )
         except OSError as error:
             raise EvmError(f"ffmpeg could not be started: {error.strerror}. Reinstall imageio-ffmpeg.") from error
@@ -91,8 +98,8 @@ class Ffmpeg:
         with self._process.stderr as log:
             for raw in log:
                 line = raw.decode(errors="replace").rstrip()
-                if problem := _PROBLEM.search(line):
-                    self.problems.append(problem[1].rstrip(". "))
+                if problem := problem_in(line):
+                    self.problems.append(problem)
                 if on_line:
                     on_line(line)
 

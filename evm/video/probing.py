@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import subprocess
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -12,14 +12,28 @@ from evm.errors import InputError
 from evm.files import PathLike, check_input
 from evm.frames import LUMA_SHARES, Colour
 from evm.video.ffmpeg import Ffmpeg, file_input
+from evm.video.packets import usual_fps
+from evm.video.signatures import kind_of
 
 MOST_PIXELS = 8192 * 4352
 MOST_FPS = 1000
 _PATIENCE_S = 60
 _RGB_FORMATS = re.compile(r"rgb|bgr|gbr|pal8|bayer|xyz")
 _UNTIMED = {"h264", "hevc", "m4v", "mpegvideo", "mjpeg", "mpjpeg", "obu"}
-_SOUND_FILES = {"mp3", "wav", "w64", "flac", "aac", "ac3", "aiff", "amr", "caf", "au"}
-_PLAYLISTS = {"hls", "dash", "concat", "imf", "sdp"}
+_TRANSPORTS = {"mpegts", "mpeg", "dhav"}
+_TIMED_FROM_ZERO = {"matroska", "asf", "nut"}  # their duration counts from 0, however late the first frame comes
+# The names that showinfo prints and setparams takes back.
+_PRIMARIES = "bt709|bt470m|bt470bg|smpte170m|smpte240m|film|bt2020|smpte428|smpte431|smpte432"
+_TRANSFERS = (
+    "bt709|bt470m|bt470bg|smpte170m|smpte240m|linear|log100|log316|iec61966-2-[14]|bt1361e|bt2020-1[02]|smpte2084|"
+    "smpte428|arib-std-b67"
+)
+_HDR_TRANSFERS = ("smpte2084", "arib-std-b67")
+_NOT_VIDEO = {
+    "photo": "is a photo, not a video. Give a video, or a folder of numbered images with --fps.",
+    "sound": "holds sound but no video. Give a video file.",
+    "playlist": "is a playlist, and evm opens no file or URL that one names. Give the video itself.",
+}
 
 
 @dataclass(frozen=True)
@@ -27,10 +41,10 @@ class Info:
     width: int  # as displayed, after rotation and pixel shape
     height: int
     fps: float  # the mean rate that the file claims; each frame carries its real time
-    duration_s: float | None = None  # as the file claims
+    duration_s: float | None = None  # from the first frame to the end that the file claims
     container: str = ""
     first_time_s: float = 0.0  # the first frame's time on the file's own clock
-    colour: Colour = Colour()  # of the frames as they are read
+    colour: Colour = field(default_factory=Colour)  # of the frames as they are read
     tagged: bool = True  # False when the file names no colour matrix, so that `colour` is a player's guess
     primaries: str = "bt709"
     transfer: str = "bt709"
@@ -41,10 +55,17 @@ class Info:
     capture_fps: float | None = None
     bits_per_pixel: float | None = None
     dolby_profile: int | None = None
+    turned: bool = False  # shown a quarter turn from how it is stored
+    states_fps: bool = True
 
     @property
     def is_hdr(self) -> bool:
-        return self.transfer in ("smpte2084", "arib-std-b67")
+        return self.transfer in _HDR_TRANSFERS
+
+    @property
+    def is_transport(self) -> bool:
+        """Made for broadcast: it has no header, so its duration is a guess, and its clock may jump."""
+        return self.container in _TRANSPORTS
 
     @property
     def is_timed(self) -> bool:
@@ -62,56 +83,70 @@ def probe(path: PathLike) -> Info:
             ffmpeg.wait(_PATIENCE_S)
         except subprocess.TimeoutExpired:
             raise InputError(f"{path} gave no frame in {_PATIENCE_S} s. Copy or export it again.") from None
-    return parse_log("\n".join(lines), path)
+    info = parse_log("\n".join(lines), path)
+    is_one_frame = (info.duration_s or 0) * info.fps < 1.5
+    if is_one_frame and (info.container == "gif" or (info.container == "mov" and kind_of(path) == "photo")):
+        raise InputError(f"{path} {_NOT_VIDEO['photo']}")
+    # Browsers state no rate, and some webcams state that of their clock.
+    if info.is_timed and (not info.states_fps or info.fps > 250):
+        info = replace(info, fps=round(usual_fps(path) or min(info.fps, MOST_FPS), 3) or info.fps)
+    if round(info.fps) > MOST_FPS:
+        raise InputError(
+            f"{path} has {info.fps:.0f} fps, over the limit of {MOST_FPS}. Export it at a lower frame rate."
+        )
+    return info
 
 
 def parse_log(log: str, path: Path) -> Info:
     """Read the log of an ffmpeg that showed its first frame through `settb=AVTB,showinfo`."""
-    header = log.partition("\n[info] Stream mapping:")[0]
-    videos = re.findall(r"(?m)^\[info\] {3,5}Stream #0:\d+\S*: Video: (.*)$", header)
-    stream = next((line for line in videos if "(attached pic)" not in line), "")
-    if size := re.search(r", (\d{1,9})x(\d{1,9})\b", stream) or re.search(r"Picture size (\d{1,9})x(\d{1,9})", log):
+    header, _, shown = log.partition("\n[info] Stream mapping:")
+    # A stream's own lines are indented under it. Each pattern is anchored, because a tag may hold any text.
+    videos = re.findall(r"(?m)^\[info\] {3,5}Stream #0:\d+\S*: Video: (.*)((?:\n\[info\] {5,}(?!Stream #).*)*)", header)
+    stream, details = next((video for video in videos if "(attached pic)" not in video[0]), ("", ""))
+    too_large = re.search(r"\] \[error\] Picture size (\d{1,9})x(\d{1,9}) exceeds", log)
+    if size := re.search(r", (\d{1,9})x(\d{1,9})\b", stream) or (None if stream else too_large):
         check_size(int(size[1]), int(size[2]), path)
     frame = re.search(
         r"n: +0 pts: *(-?\d{1,19}|NOPTS) .* fmt:(\w+) .*sar:(\d{1,9})/(\d{1,9}) s:([1-9]\d{0,8})x([1-9]\d{0,8}) i:(\w)",
-        log[len(header) :],
+        shown,
     )
     if not stream or not frame:
-        raise InputError(_diagnosis(log, bool(stream), path))
-    turned = round(_number(r"rotation of -?([\d.]+) degrees", header) or 0) % 180 == 90
+        raise InputError(f"{path} {_diagnosis(log, bool(stream), path)}")
+    turned = round(_number(r"(?mi)^\[info\] +display ?matrix: rotation of -?([\d.]+) deg", details) or 0) % 180 == 90
     width, height = _displayed(int(frame[5]), int(frame[6]), int(frame[3]), int(frame[4]), turned)
     check_size(width, height, path)
-    fps = _number(r"([\d.]+k?) fps", stream) or _number(r"([\d.]+k?) tbr", stream) or 25.0
-    if fps > MOST_FPS:
-        raise InputError(f"{path} has {fps:g} fps, over the limit of {MOST_FPS}. Export it at a lower frame rate.")
-    tags = re.search(r"color_range:(\S+) color_space:(\S+) color_primaries:(\S+) color_trc:(\S+)", log[len(header) :])
-    value_range, matrix, primaries, transfer = tags.groups() if tags else ("unknown",) * 4
+    stated_fps = _number(r"([\d.]+k?) fps", stream)
+    fps = stated_fps or _number(r"([\d.]+k?) tbr", stream) or 25.0
+    value_range, matrix = _word(r"color_range:(tv|pc)", shown), _word(rf"color_space:({'|'.join(LUMA_SHARES)})", shown)
+    transfer = _word(rf"color_trc:({_TRANSFERS})", shown)
     is_rgb = bool(_RGB_FORMATS.search(frame[2]))
     guess = "bt709" if max(width, height) >= 1280 or min(width, height) > 576 else "smpte170m"
     full_range = value_range == "pc" or (value_range != "tv" and frame[2].startswith(("yuvj", "gray")))
     colour = Colour(matrix if matrix in LUMA_SHARES else guess, full_range)
-    kbit_per_s = _number(r", (\d+) kb/s", stream) or _number(r"bitrate: (\d+) kb/s", header)
-    clock = re.search(r"(?m)^\[info\]   Duration: (\d{1,9}):(\d\d):(\d\d\.\d+)", header)
-    container = re.search(r"(?m)^\[info\] Input #0, (\w+)", header)
-    dolby_profile = re.search(r"DOVI configuration record: .* profile: (\d{1,2})", header)
+    kbit_per_s = _number(r", (\d+) kb/s", stream) or _number(r"(?m)^\[info\]   Duration: .*bitrate: (\d+) kb/s", header)
+    container = _word(r"(?m)^\[info\] Input #0, (\w+)", header)
+    first_time_s = 0.0 if frame[1] == "NOPTS" else int(frame[1]) / 1e6
+    dolby_profile = _number(r"(?m)^\[info\] +DOVI configuration record: .* profile: (\d{1,2})", details)
     return Info(
         width,
         height,
         fps,
-        duration_s=3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3]) if clock else None,
-        container=container[1] if container else "",
-        first_time_s=0.0 if frame[1] == "NOPTS" else int(frame[1]) / 1e6,
-        colour=Colour() if is_rgb or transfer in ("smpte2084", "arib-std-b67") else colour,
+        duration_s=_duration_s(header, container, first_time_s),
+        container=container,
+        first_time_s=first_time_s,
+        colour=Colour() if is_rgb or transfer in _HDR_TRANSFERS else colour,
         tagged=is_rgb or matrix in LUMA_SHARES,
-        primaries=primaries,
+        primaries=_word(rf"color_primaries:({_PRIMARIES})", shown),
         transfer=transfer,
         is_rgb=is_rgb,
         interlaced=frame[7] != "P",
         audio_codecs=tuple(re.findall(r"(?m)^\[info\] {3,5}Stream #0:\d+\S*: Audio: (\w+)", header)),
         recorded_at=_recorded_at(header),
-        capture_fps=_number(r"com\.android\.capture\.fps *: ([\d.]+)", header),
+        capture_fps=_number(r"(?mi)^\[info\] +com\.android\.capture\.fps *: ([\d.]+)", header),
         bits_per_pixel=round(1000 * kbit_per_s / (int(frame[5]) * int(frame[6]) * fps), 4) if kbit_per_s else None,
-        dolby_profile=int(dolby_profile[1]) if dolby_profile else None,
+        dolby_profile=int(dolby_profile) if dolby_profile else None,
+        turned=turned,
+        states_fps=bool(stated_fps),
     )
 
 
@@ -129,12 +164,27 @@ def _displayed(width: int, height: int, across: int, down: int, turned: bool) ->
     return max(1, round(width * across / down)), height
 
 
-def _number(pattern: str, text: str) -> float | None:
+def _duration_s(header: str, container: str, first_time_s: float) -> float | None:
+    clock = re.search(r"(?m)^\[info\]   Duration: (\d{1,9}):(\d\d):(\d\d\.\d\d)(?:, start: (-?\d{1,13}\.\d+))?", header)
+    if not clock or "[warning] Estimating duration from bitrate" in header:
+        return None
+    origin_s = 0.0 if container in _TIMED_FROM_ZERO else float(clock[4] or 0)
+    length_s = 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
+    left_s = length_s - max(first_time_s - origin_s, 0)
+    return round(left_s if left_s > 0 else length_s, 6) or None
+
+
+def _word(pattern: str, text: str) -> str:
     found = re.search(pattern, text)
+    return found[1] if found else "unknown"
+
+
+def _number(pattern: str, text: str) -> float | None:
     try:
-        return float(found[1].replace("k", "e3")) if found else None
+        number = float(_word(pattern, text).replace("k", "e3"))
     except ValueError:
         return None
+    return number if 1e-6 < number < 1e12 else None
 
 
 def _recorded_at(header: str) -> str | None:
@@ -151,16 +201,12 @@ def _recorded_at(header: str) -> str | None:
 
 
 def _diagnosis(log: str, has_video: bool, path: Path) -> str:
-    refused = re.search(r"\[(\w+) @ \w+\] \[error\] Format not on whitelist", log)
-    kind = refused[1] if refused else ""
-    if kind == "image2" or kind.endswith("_pipe"):
-        return f"{path} is a photo, not a video. Give a video, or a folder of numbered images with --fps."
-    if kind in _PLAYLISTS:
-        return f"{path} is a playlist, and evm opens no file or URL that one names. Give the video itself."
+    if kind := kind_of(path):
+        return _NOT_VIDEO[kind]
     if has_video:
-        return f"{path} has no frame that can be decoded. Copy or export it again."
-    if kind in _SOUND_FILES or re.search(r"Stream #0:\d+\S*: Audio:", log):
-        return f"{path} holds sound but no video. Give a video file."
+        return "has no frame that can be decoded. Copy or export it again."
+    if re.search(r"Stream #0:\d+\S*: Audio:", log):
+        return _NOT_VIDEO["sound"]
     if "moov atom not found" in log and path.suffix.lower() in (".mp4", ".mov", ".m4v"):
-        return f"{path} is not a video, or was cut off before its index was written. Copy or export it again."
-    return f"{path} is not a video that evm can read. Give a video file, such as an MP4, MOV or MKV."
+        return "is not a video, or was cut off before its index was written. Copy or export it again."
+    return "is not a video that evm can read. Give a video file, such as an MP4, MOV or MKV."

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 from evm.errors import InputError
@@ -13,7 +15,9 @@ from evm.frames import Frame, RgbFrame
 from evm.video.decoding import decode
 from evm.video.ffmpeg import file_input
 from evm.video.images import list_images, read_image
+from evm.video.packets import reaches, usual_fps
 from evm.video.probing import Info, check_size, probe
+from evm.video.signatures import is_cut_avi
 
 _INDEXED = ("mov", "matroska")  # seeking in these lands on a key frame before the time asked for
 
@@ -28,7 +32,7 @@ class Source:
     end_s: float = float("inf")
     slowdown: float = 1.0  # seconds of playback for each real second
     even_fps: float | None = None  # replaces the file's own times
-    images: list[Path] = field(default_factory=list)
+    images: dict[int, Path] = field(default_factory=dict)  # by frame number
     notes: list[str] = field(default_factory=list)  # grows when reading finds damage
 
     @property
@@ -42,24 +46,40 @@ class Source:
             return None
         return min(self.info.duration_s * self.info.fps / self.fps, self.end_s) - self.start_s
 
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
     def frames(self) -> Generator[Frame]:
         """Close the generator to stop early: that ends ffmpeg."""
         problems: list[str] = []
-        last_s = None
-        with closing(self._image_frames() if self.images else self._decoded_frames(problems)) as frames:
+        last_s, has_ended = None, True
+        with closing(self._image_frames(problems) if self.images else self._decoded_frames(problems)) as frames:
             for frame in frames:
-                if frame.time_s >= self.end_s - 1e-6 and last_s is not None:
-                    return
-                if frame.time_s >= self.start_s - 1e-6:
-                    last_s = frame.time_s
-                    yield frame
+                if frame.time_s >= self.end_s - 1e-6:
+                    has_ended = False
+                    break
+                if frame.time_s < self.start_s - 1e-6:
+                    problems.clear()  # a decoder that starts in the middle misses frames that nobody asked for
+                    continue
+                last_s = frame.time_s
+                yield frame
         if last_s is None:
-            raise InputError(f"{self.path} has no frame from {self.start_s:g} s on. Pass an earlier --start.")
-        self._note_damage(last_s + 1 / self.fps, problems)
+            raise InputError(f"{self.path} {self._why_empty(has_ended, problems)}")
+        if has_ended and (shortfall := self._shortfall(last_s + 1 / self.fps)):
+            self.note(f"The video ends early: {shortfall}.")
+        elif problems and not any("is damaged" in note for note in self.notes):
+            self.note(f"The video is damaged ({problems[0]}). The readable part was used.")
 
-    def _image_frames(self) -> Generator[Frame]:
-        for number in range(int(self.start_s * self.fps), len(self.images)):
-            yield RgbFrame(number / self.fps, read_image(self.images[number], (self.info.width, self.info.height)))
+    def _image_frames(self, problems: list[str]) -> Generator[Frame]:
+        for number, path in self.images.items():
+            if number < int(self.start_s * self.fps):
+                continue
+            image = read_image(path, (self.info.width, self.info.height))
+            if image is None:
+                problems.append(f"{path.name} cannot be read")
+            else:
+                yield RgbFrame(number / self.fps, image)
 
     def _decoded_frames(self, problems: list[str]) -> Generator[Frame]:
         seek_s = self.start_s * self.slowdown - 1
@@ -68,21 +88,32 @@ class Source:
             for number, frame in enumerate(frames):
                 yield replace(frame, time_s=number / self.fps if self.even_fps else frame.time_s / self.slowdown)
 
-    def _note_damage(self, read_s: float, problems: list[str]) -> None:
+    def _why_empty(self, has_ended: bool, problems: list[str]) -> str:
+        if not has_ended:
+            return f"has no frame between {self.start_s:g} and {self.end_s:g} s. Choose a longer part."
+        if self.start_s:
+            return f"has no frame from {self.start_s:g} s on. Pass an earlier --start."
+        return f"cannot be decoded ({problems[0] if problems else 'no frame came'}). Copy or export it again."
+
+    def _shortfall(self, read_s: float) -> str | None:
+        if self.images or self.info.is_transport:
+            return None
         claimed_s = self.start_s + (self.expected_s or 0)
-        if self.info.container == "matroska":  # its duration counts from 0, not from the first frame
-            claimed_s -= self.info.first_time_s
-        # A sound track often outlasts the pictures by a moment.
-        if claimed_s - read_s > (1.0 if self.info.audio_codecs else 0.1) + 3 / self.fps:
-            note = (
-                f"The video ends early: {read_s:.1f} s could be read of the {claimed_s:.1f} s that its header claims."
-            )
-        elif problems:
-            note = f"The video is damaged ({problems[0]}). The readable part was used."
-        else:
-            return
-        if note not in self.notes:
-            self.notes.append(note)
+        if (claimed_s - read_s) * self.slowdown > self._slack_s and not self._is_as_long_as_claimed:
+            return f"{read_s:.1f} s could be read of the {claimed_s:.1f} s that its header claims"
+        if self.info.container == "avi" and is_cut_avi(self.path):
+            return f"the file was cut off, and {read_s:.1f} s could be read"
+        return None
+
+    @property
+    def _slack_s(self) -> float:
+        """Sound often outlasts the pictures by a moment, which is not worth a second look at the file."""
+        return (1.0 if self.info.audio_codecs else 0.1) + 3 / self.info.fps
+
+    @cached_property
+    def _is_as_long_as_claimed(self) -> bool:
+        """The sound may run on, or the last frame be held."""
+        return reaches(self.path, self.info.first_time_s + (self.info.duration_s or 0) - self._slack_s)
 
 
 def open_video(
@@ -95,28 +126,38 @@ def open_video(
 ) -> Source:
     """`fps` gives even times to images or a bare stream. `capture_fps` is the real rate of slow motion."""
     path = Path(path)
-    images = list_images(path) if path.is_dir() else []
+    images = list_images(path) if os.path.isdir(path) else {}  # Path.is_dir raises on a name that is too long
     if images:
         if fps is None:
             raise InputError(f"{path} is a folder of images, which carry no times. Pass --fps with their frame rate.")
-        height, width = read_image(images[0]).shape[:2]
-        check_size(width, height, path)
-        info = Info(width, height, fps, len(images) / fps)
+        info = _describe_images(path, images, fps)
     else:
         info = probe(path)
         if not info.is_timed and fps is None:
             raise InputError(f"{path} is a bare stream with no frame times. Pass --fps with its frame rate.")
-    slowdown = capture_fps / (fps or info.fps) if capture_fps else 1.0
+    # The mean rate falls with each dropped frame, and would scale every heart rate with it.
+    slowdown = capture_fps / (fps or usual_fps(path) or info.fps) if capture_fps else 1.0
     source = Source(path, info, start_s or 0.0, end_s or float("inf"), slowdown, fps, images)
-    if source.expected_s is not None and source.expected_s <= 0 < source.start_s:
+    if source.expected_s is not None and source.expected_s <= 0 < source.start_s and not info.is_transport:
         length_s = source.start_s + source.expected_s
         raise InputError(f"{path} is {length_s:.1f} s long, so it ends before --start {start_s:g}. Start earlier.")
+    if images and (missing := max(images) + 1 - len(images)):
+        source.note(f"The images' numbers skip {missing}, which were taken as dropped frames.")
     if info.capture_fps and not capture_fps and not 0.7 < info.capture_fps / source.fps < 1.4:
-        source.notes.append(
+        source.note(
             f"The video plays at {source.fps:.0f} fps but says it was captured at {info.capture_fps:g}. "
             f"If it is slow motion or a time-lapse throughout, pass --capture-fps {info.capture_fps:g}, "
             "or its rates will be wrong."
         )
     if info.dolby_profile == 5:
-        source.notes.append("Dolby Vision profile 5 is shown in wrong colours. Export it as HLG, HDR10 or SDR.")
+        source.note("Dolby Vision profile 5 is shown in wrong colours. Export it as HLG, HDR10 or SDR.")
     return source
+
+
+def _describe_images(folder: Path, images: dict[int, Path], fps: float) -> Info:
+    first = next((image for image in map(read_image, images.values()) if image is not None), None)
+    if first is None:
+        raise InputError(f"{folder} has no 8- or 16-bit image that can be read. Export them again.")
+    height, width = first.shape[:2]
+    check_size(width, height, folder)
+    return Info(width, height, fps, (max(images) + 1) / fps)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import struct
 from collections.abc import Iterable
 from fractions import Fraction
@@ -14,7 +15,8 @@ import numpy as np
 from evm.errors import OutputError
 from evm.files import replacing
 from evm.frames import Frame, YuvFrame
-from evm.video.ffmpeg import Ffmpeg, file_input, file_url
+from evm.video.ffmpeg import Ffmpeg, file_url
+from evm.video.sound import sound_arguments
 from evm.video.source import Source
 
 FORMATS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska"}
@@ -31,7 +33,7 @@ ENCODER_PRESETS = (
     "placebo",
 )
 _TICKS_PER_S = 90_000  # divides evenly by the common frame rates, 29.97 included
-_PLAYS_ANYWHERE = {"aac", "mp3"}
+_DISK_FAULT = re.compile(r"No space left on device|File too large|Dis[kc] quota exceeded|Input/output error")
 
 
 def check_format(path: Path) -> None:
@@ -60,7 +62,7 @@ def write_video(
         raise OutputError(f"There are no frames to write to {path}. Choose a longer part of the video.")
     slowdown = source.slowdown if source else 1.0
     rate = Fraction(fps / slowdown).limit_denominator(1001)
-    inputs, sound = _sound(source, first.time_s * slowdown) if source else ([], [])
+    inputs, sound = sound_arguments(source, first.time_s * slowdown) if source else ([], [])
     with replacing(path) as partial:
         # A raw pipe carries no times, so the frames travel in IVF.
         arguments = ["-copyts", "-probesize", "32", "-f", "ivf", "-i", "pipe:0", *inputs, "-map", "0:v", *sound]
@@ -74,8 +76,11 @@ def write_video(
                 count = _send(chain([first], pictures), ffmpeg.pipe, first, slowdown)
             except _PipeClosed:
                 count = 0
-            if ffmpeg.wait() or not count:
-                cause = ffmpeg.problems[0] if ffmpeg.problems else "ffmpeg was stopped"
+            status = ffmpeg.wait()
+            if fault := _DISK_FAULT.search("\n".join(ffmpeg.problems)):
+                raise OutputError(f"Cannot write {path}: {fault[0]}. Free some space or choose another place.")
+            if status or not count:
+                cause = ffmpeg.problems[0] if ffmpeg.problems and status > 0 else "ffmpeg was stopped"
                 raise OutputError(f"Cannot write {path}: {cause}. Check the free space and memory, and try again.")
     return count
 
@@ -112,22 +117,7 @@ def _colour_filters(frame: YuvFrame, source: Source | None) -> str:
     if info and not info.tagged and frame.luma.shape == (info.height, info.width) and frame.colour == info.colour:
         matrix = "unknown"
     primaries, transfer = (info.primaries, info.transfer) if info else ("bt709", "bt709")
-    tags = f"colorspace={matrix}:color_primaries={primaries}:color_trc={transfer}".replace("=reserved", "=unknown")
+    tags = f"colorspace={matrix}:color_primaries={primaries}:color_trc={transfer}"
     if frame.colour.full_range:  # many players ignore the range flag, so write the range that they assume
         return f"setparams=range=pc:{tags},scale=out_range=tv:flags=accurate_rnd,format=yuv420p,setsar=1"
     return f"setparams=range=tv:{tags},setsar=1"
-
-
-def _sound(source: Source, first_s: float) -> tuple[list[str], list[str]]:
-    """Input and output arguments that carry the sound over, in step with a video that starts at `first_s`."""
-    codecs = source.info.audio_codecs
-    tracks = [number for number, codec in enumerate(codecs) if codec not in ("none", "apac", "apple_apac")]
-    if not tracks:
-        return [], []
-    inputs = ["-itsoffset", f"{-source.info.first_time_s - first_s:.6f}", *file_input(source.path)]
-    outputs = [word for number in tracks for word in ("-map", f"1:a:{number}")]
-    whole = source.start_s == 0 and source.end_s == float("inf")
-    if whole and all(codecs[number] in _PLAYS_ANYWHERE for number in tracks):
-        return inputs, [*outputs, "-c:a", "copy"]
-    end = "" if source.end_s == float("inf") else f":end={source.end_s * source.slowdown - first_s:.6f}"
-    return inputs, [*outputs, "-af", f"atrim=start=0{end}", "-c:a", "aac", "-b:a", "192k"]
