@@ -27,6 +27,7 @@ COMMANDS = {
     "compare": "Measure how well a result agrees with a reference.",
     "batch": "Measure a folder of videos, and report their agreement as a study.",
     "live": "Print the heart rate from a camera or a stream, once a second.",
+    "serve": "Run the web app that monitors several people.",
 }
 
 

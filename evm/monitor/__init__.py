@@ -1,0 +1,1 @@
+"""The web app of `evm serve`. It needs the `monitor` extra."""

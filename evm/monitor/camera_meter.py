@@ -1,0 +1,78 @@
+"""Measure the one person whom a camera is for, and magnify their pulse."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from evm.frames import RgbFrame
+from evm.pipeline.live.flushing import LiveFlush
+from evm.pipeline.live.rater import LiveRater
+from evm.pipeline.live.updates import LIVE_REASONS, LivePerson, Update
+from evm.pipeline.measuring import Measurement
+from evm.pipeline.settings import SEARCH_BPM, Settings
+from evm.result import Window
+
+CAMERA_REASONS = {
+    **LIVE_REASONS,
+    "no_face": "No face is in view.",
+    "several_faces": "Two faces of about one size are in view, so it is not clear whose rate is wanted.",
+    "no_camera": "No camera is connected.",
+}
+JPEG_QUALITY = 95
+_LOOKAHEAD_S = 0.25  # a rate is on show for a second after that, and has to stay under 2 s old
+_RIVAL = 0.75  # a face this wide, relative to the largest, could be the person
+
+
+@dataclass(frozen=True)
+class Reading:
+    window: Window
+    fps: float
+    spectrum: dict[str, list[float]] | None = None  # `bpm`, and `power` with a peak of 1
+
+
+class CameraMeter:
+    def __init__(self) -> None:
+        # With the band fixed, a slow camera gives no rate rather than a fast pulse's alias.
+        self._rater = LiveRater(Settings(search_bpm=SEARCH_BPM), lookahead_s=_LOOKAHEAD_S)
+        self._flush: LiveFlush | None = None
+        self._bpm: float | None = None
+
+    def add(self, frame: RgbFrame) -> Reading | None:
+        """A reading, once a second."""
+        update = self._rater.update(frame.time_s)
+        self._rater.add(frame)
+        if update is None:
+            return None
+        person, window = self._choose(update)
+        self._bpm = window.bpm
+        if person is None:
+            return Reading(window, update.fps)
+        if not self._flush or self._flush.subject is not self._rater.subjects[person.id]:
+            self._flush = LiveFlush(self._rater.subjects[person.id])
+        return Reading(window, update.fps, _spectrum(self._rater.measurements.get(person.id), window))
+
+    def magnified(self, frame: RgbFrame) -> np.ndarray:
+        """The frame that was added last. It stays plain while there is no rate."""
+        return self._flush.apply(frame, self._bpm) if self._flush and self._bpm else frame.to_rgb()
+
+    def _choose(self, update: Update) -> tuple[LivePerson | None, Window]:
+        """The largest face of the last 40 s sets the size, so that someone further off cannot stand in for it."""
+        widths = {person.id: self._rater.subjects[person.id].width_px for person in update.people}
+        near = [person for person in update.people if widths[person.id] >= _RIVAL * max(widths.values())]
+        near = [person for person in near if person.box] or [each for each in near if each.window.bpm is not None]
+        if len(near) == 1:
+            return near[0], near[0].window
+        end_s = update.time_s - _LOOKAHEAD_S
+        nobody = Window(max(0.0, end_s - self._rater.settings.window_s), end_s, None, 0.0, "no_face", None)
+        return None, replace(nobody, reason="several_faces") if near else nobody
+
+
+def _spectrum(measurement: Measurement | None, window: Window) -> dict[str, list[float]] | None:
+    span = (window.start_s, window.end_s)
+    for stretch in measurement.stretches if measurement else ():
+        if stretch.holds(span):
+            power = stretch.spectra.power[stretch.columns(span)].mean(axis=0, dtype=float)
+            return {"bpm": stretch.spectra.bpm.tolist(), "power": np.round(power / (power.max() or 1), 3).tolist()}
+    return None

@@ -1,0 +1,45 @@
+"""The process behind one camera: JPEGs in; readings, magnified pictures and problems out."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from evm.frames import RgbFrame
+from evm.monitor.camera_meter import JPEG_QUALITY, CameraMeter
+from evm.monitor.children import messages
+from evm.monitor.recordings import Reel
+
+
+@dataclass(frozen=True)
+class Shot:
+    time_s: float
+    jpeg: bytes
+    keep: bool
+    magnify: bool
+
+
+def serve_camera(pipe: Any, folder: Path) -> None:
+    """Sends a `Reading`, the `bytes` of a magnified JPEG, or a `str` for the log. None from the server ends it."""
+    cv2.setNumThreads(1)  # the other cores are the other cameras'
+    meter = CameraMeter()
+    with closing(Reel(folder)) as reel:
+        for shot in messages(pipe):
+            if shot is None:
+                return
+            rgb = cv2.imdecode(np.frombuffer(shot.jpeg, np.uint8), cv2.IMREAD_COLOR_RGB | cv2.IMREAD_IGNORE_ORIENTATION)
+            if rgb is None:
+                continue
+            frame = RgbFrame(shot.time_s, rgb)
+            if reading := meter.add(frame):
+                pipe.send(reading)
+            if shot.magnify:
+                bgr = cv2.cvtColor(meter.magnified(frame), cv2.COLOR_RGB2BGR)
+                pipe.send(cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY - 10])[1].tobytes())
+            if problem := reel.add(frame) if shot.keep else reel.close():
+                pipe.send(problem)

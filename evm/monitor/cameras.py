@@ -1,0 +1,92 @@
+"""The server's side of one connected camera."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from evm.monitor.camera_meter import Reading
+from evm.monitor.camera_worker import Shot, serve_camera
+from evm.monitor.children import messages, start_child
+from evm.monitor.frame_messages import Intake, unpack
+from evm.monitor.limits import Limits
+from evm.monitor.people import Person
+from evm.pipeline.live.backlog import Backlog
+
+_WAITING_S = 0.5  # the most that a frame waits for the worker
+_WATCHED_S = 2.0  # magnifying stops when nobody has asked for it for this long
+_FINISH_S = 20.0
+
+log = logging.getLogger("evm.monitor")
+
+
+class Camera:
+    """`on_reading` is called on another thread, with each reading and the monotonic time at which its window ended."""
+
+    def __init__(
+        self, person: Person, folder: Path, limits: Limits, on_reading: Callable[[Reading, float], None]
+    ) -> None:
+        self.person = person
+        self.ended: str | None = None  # why, once it has
+        self.may_return = False  # whether the page should connect again by itself
+        self._limits, self._on_reading = limits, on_reading
+        self._intake = Intake(limits)
+        self._backlog: Backlog[Shot] = Backlog(_WAITING_S, 32 << 20)
+        self._pictures = {False: (0.0, b""), True: (0.0, b"")}  # by whether it is magnified: when it came, and the JPEG
+        self._watched_s = -_WATCHED_S
+        self._process, self._pipe = start_child(serve_camera, folder)
+        self._sender = threading.Thread(target=self._send, daemon=True)
+        self._receiver = threading.Thread(target=self._receive, daemon=True)
+        self._sender.start()
+        self._receiver.start()
+
+    def take(self, message: bytes) -> None:
+        """Never waits. Frames over the limit on their rate are dropped, and a malformed one is an `InputError`."""
+        now_s = time.monotonic()
+        if self.ended or not self._intake.has_room(now_s):
+            return
+        capture_s, jpeg = unpack(message, self._limits)
+        if (time_s := self._intake.place(capture_s, now_s)) is not None:
+            self._pictures[False] = now_s, jpeg
+            shot = Shot(time_s, jpeg, self.person.keeps_video, now_s - self._watched_s < _WATCHED_S)
+            self._backlog.put(shot, time_s, len(jpeg))
+
+    def picture(self, *, magnified: bool) -> tuple[float, bytes]:
+        """The newest JPEG, and the monotonic time at which it came."""
+        if magnified:
+            self._watched_s = time.monotonic()
+        return self._pictures[magnified]
+
+    def end(self, why: str, *, may_return: bool = False) -> None:
+        if not self.ended:
+            self.may_return, self.ended = may_return, why
+        self._backlog.close()
+
+    def join(self) -> None:
+        """After `end`: wait for the worker to finish its recording."""
+        self._receiver.join(_FINISH_S)
+        self._process.kill()
+        self._receiver.join()
+
+    def _send(self) -> None:
+        with suppress(OSError):
+            for shot in self._backlog:
+                self._pipe.send(shot)
+            self._pipe.send(None)
+
+    def _receive(self) -> None:
+        for message in messages(self._pipe):
+            if isinstance(message, bytes):
+                self._pictures[True] = time.monotonic(), message
+            elif isinstance(message, str):
+                log.warning(message)
+            elif not self.ended:
+                self._on_reading(message, self._intake.on_our_clock(message.window.end_s))
+        self.end("The measuring process stopped.", may_return=True)
+        self._sender.join()
+        self._pipe.close()
+        self._process.join()

@@ -1,0 +1,75 @@
+"""One SQLite file, brought up to date when it is opened, and shared by the server's threads."""
+
+from __future__ import annotations
+
+import sqlite3
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from evm.errors import InputError, OutputError
+from evm.monitor.schema import MIGRATIONS
+
+FILE_NAME = "monitor.sqlite3"
+
+
+class Database:
+    """Each statement outside `transaction` is committed at once, so a process that is killed loses nothing."""
+
+    def __init__(self, folder: Path, migrations: Sequence[str] = MIGRATIONS) -> None:
+        self._lock = threading.RLock()
+        path = folder / FILE_NAME
+        with ExitStack() as opened:
+            try:
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+                path.touch(mode=0o600)
+                _claim(opened.enter_context(closing(_connect(folder / "server.lock", 0))), folder)
+                self._connection = opened.enter_context(closing(_connect(path, 5)))
+                self._migrate(path, migrations)
+            except OSError as error:
+                raise OutputError(f"Cannot keep data in {folder}: {error.strerror}. Pass another --data.") from error
+            except sqlite3.Error as error:
+                raise InputError(f"{path} cannot be used: {error}. Restore it, or pass another --data.") from error
+            self._opened = opened.pop_all()
+
+    def run(self, statement: str, *values: object) -> list[sqlite3.Row]:
+        with self._lock:
+            return self._connection.execute(statement, values).fetchall()
+
+    def one(self, statement: str, *values: object) -> sqlite3.Row | None:
+        return next(iter(self.run(statement, *values)), None)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        with self._lock, self._connection:
+            self._connection.execute("BEGIN IMMEDIATE")
+            yield
+
+    def close(self) -> None:
+        with self._lock:
+            self._opened.close()
+
+    def _migrate(self, path: Path, migrations: Sequence[str]) -> None:
+        version = self.run("PRAGMA user_version")[0][0]
+        if version > len(migrations):
+            raise InputError(f"{path} was written by a newer evm. Upgrade evm, or pass another --data.")
+        for pragma in ("journal_mode = WAL", "synchronous = NORMAL", "foreign_keys = ON", "secure_delete = ON"):
+            self.run(f"PRAGMA {pragma}")
+        for number, script in enumerate(migrations[version:], version + 1):
+            self._connection.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT;")
+
+
+def _connect(path: Path, patience_s: float) -> sqlite3.Connection:
+    connection = sqlite3.connect(path, patience_s, isolation_level=None, check_same_thread=False)
+    connection.row_factory = sqlite3.Row
+    return connection
+
+
+def _claim(lock: sqlite3.Connection, folder: Path) -> None:
+    """SQLite's lock works on every system, and ends with the process that holds it."""
+    try:
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError as error:
+        raise OutputError(f"Another `evm serve` is using {folder}. Stop it, or pass another --data.") from error

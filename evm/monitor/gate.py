@@ -1,0 +1,104 @@
+"""Every request passes here first. Whatever is not listed as open needs a login, so a new route starts closed."""
+
+from __future__ import annotations
+
+import re
+import secrets
+from urllib.parse import parse_qsl
+
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, HTTPConnection, Request
+from starlette.responses import RedirectResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from evm.monitor.pages import refusal
+from evm.monitor.services import Services
+from evm.monitor.ward import REVOKED
+
+COOKIE = "evm_login"
+OPEN_PATHS = ("/login", "/static/style.css", "/static/icon.svg")
+_LINK = re.compile(r"/(setup|camera)/([^/]+)")
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob: data:; base-uri 'none'; "
+    "form-action 'self'; frame-ancestors 'none'",
+    "Cache-Control": "no-store",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",  # links hold tokens
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class Gate:
+    """Leaves the `login` and the posted `form` in the request's state."""
+
+    def __init__(self, app: ASGIApp, services: Services) -> None:
+        self._app, self._services = app, services
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            return await self._app(scope, receive, send)
+
+        async def send_guarded(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        connection = HTTPConnection(scope)
+        connection.state.login, connection.state.form = None, {}
+        try:
+            await self._admit(connection, receive)
+        except ClientDisconnect:
+            return
+        except HTTPException as error:
+            if scope["type"] == "websocket":
+                return await send({"type": "websocket.close", "code": 1008})
+            is_page = error.status_code == 401 and not scope["path"].startswith(("/api/", "/static/"))
+            response = RedirectResponse("/login", 303) if is_page else refusal(connection, error)
+            return await response(scope, receive, send_guarded)
+        await self._app(scope, receive, send_guarded)
+
+    async def _admit(self, connection: HTTPConnection, receive: Receive) -> None:
+        method = connection.scope.get("method")  # a WebSocket has none
+        only_reads = method in ("GET", "HEAD")
+        if not only_reads and _is_foreign(connection):
+            raise HTTPException(403, "This request came from another site. Open the monitor's own page.")
+        await run_in_threadpool(self._identify, connection)
+        if method == "POST" and not connection.scope["path"].startswith("/api/"):
+            connection.state.form = await self._read_form(Request(connection.scope, receive))
+        if connection.state.login and not only_reads:
+            sent = connection.headers.get("x-csrf-token") or connection.state.form.get("csrf_token", "")
+            if not secrets.compare_digest(sent.encode(), connection.state.login.csrf_token.encode()):
+                raise HTTPException(403, "This form is out of date. Reload the page, and try again.")
+
+    def _identify(self, connection: HTTPConnection) -> None:
+        path, link = connection.scope["path"], _LINK.match(connection.scope["path"])
+        if path in OPEN_PATHS:
+            return
+        if link and link[1] == "setup":
+            if not self._services.accounts.is_invited(link[2]):
+                raise HTTPException(403, "This link has been used, or has expired. Log in, or ask for a new one.")
+        elif link:
+            if not self._services.ward.people.with_token(link[2]):
+                raise HTTPException(403, REVOKED)
+        else:
+            connection.state.login = self._services.accounts.login_of(connection.cookies.get(COOKIE, ""))
+            if connection.state.login is None:
+                raise HTTPException(401, "Log in first.")
+
+    async def _read_form(self, request: Request) -> dict[str, str]:
+        body = b""
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > self._services.limits.form_bytes:
+                raise HTTPException(413, "This form holds too much. Shorten its text.")
+        return dict(parse_qsl(body.decode(errors="replace"), keep_blank_values=True))
+
+
+def _is_foreign(connection: HTTPConnection) -> bool:
+    """A browser names the page behind every write and WebSocket. Other clients name none, and carry no stray cookie."""
+    origin, host = connection.headers.get("origin"), connection.headers.get("host", "")
+    return origin is not None and origin.lower() not in (f"http://{host.lower()}", f"https://{host.lower()}")

@@ -1,0 +1,30 @@
+"""Everyone's current rate, and the alerts."""
+
+from __future__ import annotations
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import JSONResponse
+
+from evm.monitor.pages import page
+from evm.monitor.routes.needs import Id, Monitor
+from evm.monitor.status import STALE_S
+
+router = APIRouter()
+
+
+@router.get("/")
+def panel_page(request: Request) -> Response:
+    return page(request, "panel.html")
+
+
+@router.get("/api/panel")
+def panel(monitor: Monitor) -> Response:
+    ward = monitor.ward
+    people = [ward.status(person) for person in ward.people.all()]
+    return JSONResponse({"stale_s": STALE_S, "people": people, "alerts": ward.alerts.unacknowledged()})
+
+
+@router.post("/api/alerts/{alert_id}/acknowledge")
+def acknowledge(request: Request, alert_id: Id, monitor: Monitor) -> Response:
+    monitor.ward.acknowledge(alert_id, request.state.login.name)
+    return Response(status_code=204)

@@ -1,0 +1,147 @@
+"""Everyone's camera and status now. It stores the readings, and raises alerts whether or not a page is open."""
+
+from __future__ import annotations
+
+import logging
+import shutil
+import sqlite3
+import threading
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from evm.errors import EvmError
+from evm.monitor.alerts import Alerts
+from evm.monitor.camera_meter import Reading
+from evm.monitor.cameras import Camera
+from evm.monitor.database import Database
+from evm.monitor.limits import Limits
+from evm.monitor.people import People, Person
+from evm.monitor.readings import Readings
+from evm.monitor.status import Status
+
+REVOKED = "This link has been revoked. Ask the staff for a new one."
+_REVIEW_S = 0.5
+
+log = logging.getLogger("evm.monitor")
+
+
+class Ward:
+    def __init__(self, database: Database, folder: Path, limits: Limits) -> None:
+        self.people, self.readings, self.alerts = People(database), Readings(database), Alerts(database)
+        self._folder, self._limits = folder, limits
+        self._cameras: dict[int, Camera] = {}
+        self._running: set[Camera] = set()  # those too that have ended, but are finishing a recording
+        self._statuses: dict[int, Status] = {}
+        self._lock = threading.RLock()
+        self._closed = threading.Event()
+        self._reviewer = threading.Thread(target=self._review, daemon=True)
+        self._reviewer.start()
+
+    def recordings_folder(self, person_id: int) -> Path:
+        return self._folder / str(person_id)
+
+    def camera(self, person_id: int) -> Camera | None:
+        camera = self._cameras.get(person_id)
+        return camera if camera and not camera.ended else None
+
+    def connect(self, token: str) -> Camera:
+        """A person has one camera. A new one takes over, as it must when a dead connection has not timed out."""
+        with self._lock:
+            person = self.people.with_token(token)
+            if person is None:
+                raise EvmError(REVOKED)
+            own = [camera for camera in self._running if camera.person.id == person.id]
+            if len({camera.person.id for camera in self._running} - {person.id}) >= self._limits.cameras:
+                raise EvmError(f"The monitor takes {self._limits.cameras} cameras at once. Stop another one first.")
+            if len(own) > 2:
+                raise EvmError("This link is connecting too often. Wait a moment.")
+            self._end_camera(person.id, "This link was opened somewhere else.")
+            if not person.is_monitored:
+                self.people.set_monitored(person.id, True)
+                self._statuses.pop(person.id, None)
+            store = partial(self._store, person.id)
+            camera = self._cameras[person.id] = Camera(person, self.recordings_folder(person.id), self._limits, store)
+            self._running.add(camera)
+            return camera
+
+    def disconnect(self, camera: Camera) -> None:
+        camera.end("The camera has gone.")
+        camera.join()
+        with self._lock:
+            self._running.discard(camera)
+            if self._cameras.get(camera.person.id) is camera:
+                del self._cameras[camera.person.id]
+
+    def new_link(self, person_id: int) -> str:
+        with self._lock:
+            self._end_camera(person_id, REVOKED)
+            return self.people.new_link(person_id)
+
+    def revoke_link(self, person_id: int) -> None:
+        with self._lock:
+            self._end_camera(person_id, REVOKED)
+            self.people.revoke_link(person_id)
+
+    def remove(self, person_id: int) -> None:
+        """The person, and all that is kept of them."""
+        with self._lock:
+            self._end_camera(person_id, REVOKED)
+            self.people.remove(person_id)
+            self._statuses.pop(person_id, None)
+            cameras = [camera for camera in self._running if camera.person.id == person_id]
+        for camera in cameras:
+            camera.join()
+        shutil.rmtree(self.recordings_folder(person_id), ignore_errors=True)
+
+    def acknowledge(self, alert_id: int, by: str) -> None:
+        """Acknowledging the loss of a camera that has gone ends the monitoring, until one connects again."""
+        with self._lock:
+            alert = self.alerts.acknowledge(alert_id, by)
+            if alert and alert["kind"] == "lost" and not alert["ended_at"] and not self.camera(alert["person_id"]):
+                self.people.set_monitored(alert["person_id"], False)
+
+    def status(self, person: Person) -> dict[str, Any]:
+        return self._status(person.id).to_dict(person, time.monotonic(), connected=bool(self.camera(person.id)))
+
+    def spectrum(self, person_id: int) -> dict[str, list[float]] | None:
+        reading = self._status(person_id).current(time.monotonic())
+        return reading.spectrum if reading else None
+
+    def close(self) -> None:
+        self._closed.set()
+        self._reviewer.join()
+        for camera in list(self._running):
+            self.disconnect(camera)
+
+    def _status(self, person_id: int) -> Status:
+        return self._statuses.setdefault(person_id, Status(time.monotonic()))
+
+    def _end_camera(self, person_id: int, why: str) -> None:
+        if camera := self.camera(person_id):
+            camera.end(why)
+
+    def _store(self, person_id: int, reading: Reading, read_s: float) -> None:
+        try:
+            self.readings.add(person_id, time.time() - (time.monotonic() - read_s), reading.window)
+        except sqlite3.Error as error:  # the panel must go on
+            log.error("A reading could not be stored: %s. Free some space.", error)
+        self._status(person_id).take(reading, read_s)
+
+    def _review(self) -> None:
+        while not self._closed.wait(_REVIEW_S):
+            try:
+                with self._lock:
+                    for person in self.people.all():
+                        self._review_person(person)
+            except sqlite3.Error as error:
+                log.error("An alert could not be stored: %s. Free some space.", error)
+
+    def _review_person(self, person: Person) -> None:
+        if camera := self.camera(person.id):
+            camera.person = person  # so that a change to `keeps_video` takes hold
+        status, now_s = self._status(person.id), time.monotonic()
+        if status.review(person, now_s):
+            reading = status.current(now_s)
+            self.alerts.set(person.id, status.alert, reading.window.bpm if reading else None)
