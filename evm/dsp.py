@@ -48,6 +48,17 @@ def analytic(values: np.ndarray, rate_hz: float, band_bpm: tuple[float, float]) 
     return _filtered(values, rate_hz, band_bpm, analytic=True)
 
 
+def baseband(values: np.ndarray, phase: np.ndarray, rate_hz: float, span_s: float) -> np.ndarray:
+    """The complex amplitude of the rhythm that has this phase, averaged over `span_s`."""
+    turn = np.exp(-1j * phase).reshape(-1, *[1] * (values.ndim - 1)).astype(np.result_type(values, np.complex64))
+    return 2 * smooth(values * turn, span_s * rate_hz)
+
+
+def phase_of(time_s: np.ndarray, bpm: np.ndarray, count: int, rate_hz: float) -> np.ndarray:
+    """The phase, at each of `count` samples, of a rhythm that follows this rate."""
+    return 2 * np.pi * np.cumsum(np.interp(np.arange(count) / rate_hz, time_s, bpm)) / 60 / rate_hz
+
+
 def blocks(count: int, length: int, *, overlap: int = 2) -> Iterator[tuple[slice, np.ndarray]]:
     """Overlapping stretches of `length` samples that cover `count`, with fades that add up to 1 everywhere."""
     length = max(1, min(length, count))

@@ -19,7 +19,7 @@ class Signals:
     area: np.ndarray  # (patches,) how much skin each patch holds
     pose: np.ndarray | None = None  # (frames, 6) x and y in face widths, log size, roll, stretch, shear
     key: np.ndarray | None = None  # (frames,) True at the codec's key frames
-    ambient: np.ndarray | None = None  # (frames,) mean luma of the scene away from the person
+    ambient: np.ndarray | None = None  # (frames, cells, 3) mean RGB of parts of the room, away from the person
     # (frames, 3) the region's value in a method's own colour space and average, where that is not mean RGB
     channels: np.ndarray | None = None
 

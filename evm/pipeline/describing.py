@@ -6,12 +6,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from evm import dsp
 from evm.detail import BandComparison, Detail, Pictures, PulseMap, Spectrogram, Wave
 from evm.pipeline.measuring import Measurement, Span, Stretch
 from evm.pipeline.recording import GRID, Subject
 from evm.result import Footage, Person
 from evm.scoring import ridge
-from evm.scoring.evidence import baseband
 from evm.scoring.scorers import band_strengths, crests
 
 _SHOWN_SCORERS = ("peaks", "bands", "fft")
@@ -58,7 +58,7 @@ def _wave(measurement: Measurement) -> Wave:
 
 def _rhythm(stretch: Stretch) -> np.ndarray:
     """The analytic part of the wave that follows the ridge."""
-    return baseband(stretch.wave, stretch.phase, stretch.rate_hz, 3) * np.exp(1j * stretch.phase)
+    return dsp.baseband(stretch.wave, stretch.phase, stretch.rate_hz, 3) * np.exp(1j * stretch.phase)
 
 
 def _spectrogram(measurement: Measurement, span: Span) -> Spectrogram:

@@ -12,7 +12,6 @@ from evm.pipeline.measuring import Measurement, Stretch
 from evm.pipeline.recording import GRID, LEVELS, Subject
 from evm.preprocessing import canvas
 from evm.preprocessing.steadying import Steadier
-from evm.scoring.evidence import baseband
 
 _NARROW_S = 5.0  # averaging over this long passes about 12 bpm to each side of the rate
 
@@ -67,7 +66,7 @@ def _passed(stretch: Stretch, rated: np.ndarray, band_bpm: tuple[float, float] |
         turn = np.exp(1j * stretch.phase).astype(np.complex64)[:, None]
         passed = np.empty_like(patches)
         for patch in range(patches.shape[1]):
-            passed[:, patch] = (baseband(patches[:, patch], stretch.phase, stretch.rate_hz, _NARROW_S) * turn).real
+            passed[:, patch] = (dsp.baseband(patches[:, patch], stretch.phase, stretch.rate_hz, _NARROW_S) * turn).real
     grey = passed.mean(axis=2, keepdims=True)
     fade = np.clip(2 * dsp.smooth(rated.astype(np.float32), stretch.rate_hz) - 1, 0, 1) * rated
     return (grey + chroma * (passed - grey)) * fade[:, None, None]

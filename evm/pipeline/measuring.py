@@ -9,22 +9,23 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
 from evm import dsp
 from evm.errors import InputError, SettingsError
 from evm.pipeline.settings import SEARCH_BPM, Settings
-from evm.pulse.cleaning import Skin, clean
+from evm.pulse.cleaning import clean
 from evm.pulse.colour_spaces import SPACES
 from evm.pulse.filters import FILTERS
 from evm.pulse.methods import METHODS
 from evm.result import Window
 from evm.scoring import ridge
-from evm.scoring.cadence import cadence
+from evm.scoring.cadence import cadence, step_phase
 from evm.scoring.confidence import confidence, doubt
-from evm.scoring.evidence import gather, phase_of
+from evm.scoring.evidence import gather
 from evm.scoring.replacing import replace_spikes
 from evm.scoring.scorers import WINDOW_SCORERS, Band
 from evm.signals import Signals
@@ -52,12 +53,13 @@ class Stretch:
         # The noise is judged over the whole range, however narrow the search.
         self.band_bpm = (min(low, SEARCH_BPM[0]), min(max(high, SEARCH_BPM[1]), 29.5 * self.rate_hz))
         self.search_bpm = (low, min(high, self.band_bpm[1]))
-        self.skin = clean(signals, self.time_s, band_bpm=self.band_bpm)
+        height = np.zeros(len(signals.time_s)) if signals.pose is None else signals.pose[:, 1]
+        self.cadence_spm = cadence(dsp.resample(signals.time_s, height, self.time_s), self.rate_hz)
+        steps = step_phase(self.cadence_spm, len(self.time_s), self.rate_hz)
+        self._clean = partial(clean, grid_s=self.time_s, band_bpm=self.band_bpm, step_phase=steps)
+        self.skin = self._clean(signals)
         self.evidence = gather(self.skin, self.band_bpm, self.search_bpm)
         self.wave = self._wave(signals)
-        self.cadence_spm = np.full(len(self.evidence.bpm), np.nan)
-        if signals.pose is not None:
-            self.cadence_spm = cadence(dsp.resample(signals.time_s, signals.pose[:, 1], self.time_s), self.rate_hz)
 
     @cached_property
     def spectra(self) -> ridge.Columns:
@@ -75,7 +77,7 @@ class Stretch:
     @cached_property
     def phase(self) -> np.ndarray:
         """Of a rhythm that follows the ridge, at each sample."""
-        return phase_of(self.spectra.time_s, self.ridge_bpm, len(self.time_s), self.rate_hz)
+        return dsp.phase_of(self.spectra.time_s, self.ridge_bpm, len(self.time_s), self.rate_hz)
 
     def samples(self, span: Span) -> slice:
         return slice(*np.searchsorted(self.time_s, [span[0] - 1e-6, span[1] - 1e-6]).tolist())
@@ -114,30 +116,18 @@ class Stretch:
         return Window(*span, round(bpm, 1), chance, None, self.cadence(span))
 
     def _wave(self, signals: Signals) -> np.ndarray:
-        settings, method = self.settings, METHODS[self.settings.method]
+        settings, method, own = self.settings, METHODS[self.settings.method], signals
         if self.skin.is_grey and method.needs_colour:
             method = METHODS["luma"]
         elif signals.channels is not None:
-            signals = replace(signals, patches=signals.channels[:, None], area=np.ones(1))
+            own = replace(signals, patches=signals.channels[:, None], area=np.ones(1), ambient=None)
         elif method.space != "rgb":
-            signals = replace(signals, patches=SPACES[method.space](signals.patches))
-        if (
-            not settings.cancel_motion
-            or not settings.weigh_patches
-            or signals.channels is not None
-            or method.space != "rgb"
-        ):
-            skin: Skin = clean(
-                signals,
-                self.time_s,
-                band_bpm=self.band_bpm,
-                cancel=settings.cancel_motion,
-                weigh=settings.weigh_patches,
-            )
+            own = replace(signals, patches=SPACES[method.space](signals.patches), ambient=None)
+        skin = self.skin
+        if own is not signals or not (settings.cancel_motion and settings.weigh_patches):
+            skin = self._clean(own, cancel=settings.cancel_motion, weigh=settings.weigh_patches)
         elif settings.method == "auto" and not settings.filter:
             return self.evidence.wave
-        else:
-            skin = self.skin
         wave = method.wave(skin.rgb, self.rate_hz)
         for name in settings.filter:
             wave = FILTERS[name](wave, self.rate_hz, self.search_bpm)
@@ -168,7 +158,7 @@ class Measurement:
 def measure(signals: Signals, spans: Sequence[Span], settings: Settings) -> Measurement:
     """One window for each span. The frames around a span, before and after, help with its rate."""
     breaks = [0, *(1 + np.flatnonzero(np.diff(signals.time_s) > _BRIDGE_S)), len(signals.time_s)]
-    parts = (signals[start:stop] for start, stop in zip(breaks, breaks[1:], strict=False))
+    parts = (signals[start:stop] for start, stop in pairwise(breaks))
     stretches = tuple(Stretch(part, settings) for part in parts if _can_show_pulse(part.time_s, settings))
     windows = [
         stretch.window(span) if (stretch := _holder(stretches, span)) else Window(*span, None, 0.0, "no_face", None)

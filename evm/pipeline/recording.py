@@ -10,9 +10,8 @@ import numpy as np
 from evm.frames import Frame, to_bytes
 from evm.magnification.pyramid import reduce
 from evm.pipeline.settings import Settings
-from evm.preprocessing import canvas
+from evm.preprocessing import ambient, canvas
 from evm.preprocessing.adjustment import adjust
-from evm.preprocessing.ambient import Room
 from evm.preprocessing.averaging import AVERAGES
 from evm.preprocessing.regions import Region, parse_region
 from evm.preprocessing.skin import SKIN_RULES, without_strays
@@ -47,7 +46,7 @@ class Subject:
             [
                 ("time_s", float),
                 ("key", bool),
-                ("ambient", np.float32),
+                ("room", np.float32, (ambient.ROWS * ambient.COLUMNS, 3)),
                 ("channels", np.float32, 3),
                 ("placement", np.float32, (3, 3)),
                 ("patches", np.float32, (len(self.cells), 3)),
@@ -55,16 +54,15 @@ class Subject:
             align=True,
         )
         self._rows = bytearray()
-        self._room = None if region.box else Room()  # what lies around a box may be more of the same skin
 
-    def add(self, frame: Frame, rgb: np.ndarray) -> None:
+    def add(self, frame: Frame, rgb: np.ndarray, room: np.ndarray) -> None:
+        self._frame_size = (frame.luma.shape[1], frame.luma.shape[0])
         patches = reduce(rgb * self._weights, LEVELS).reshape(-1, 3)[self.cells] / self._area[:, None]
-        ambient = self._room.level(frame, self.track.follower.box) if self._room else 0
         channels = np.zeros(3)
         if self._has_channels:
             used = self.skin > 0.01
             channels = AVERAGES[self._average](SPACES[self._space](rgb[used]), self.skin[used])
-        row = (frame.time_s, frame.key, ambient, channels, self.track.placement, patches)
+        row = (frame.time_s, frame.key, room, channels, self.track.placement, patches)
         self._rows += np.array(row, self._row).tobytes()
 
     def forget(self, before_s: float) -> None:
@@ -92,11 +90,11 @@ class Subject:
     def signals(self) -> Signals:
         table = self._table()
         pose = canvas.poses(self.placements)
-        ambient = table["ambient"].copy() if self._room else None
+        apart = ambient.cells_apart(self.placements, self._frame_size)
+        # What lies around a box may be more of the same skin.
+        room = table["room"][:, apart] if self.region.is_on_faces and apart.any() else None
         channels = table["channels"].copy() if self._has_channels else None
-        signals = Signals(
-            self.time_s, table["patches"].copy(), self._area, pose, table["key"].copy(), ambient, channels
-        )
+        signals = Signals(self.time_s, table["patches"].copy(), self._area, pose, table["key"].copy(), room, channels)
         return signals if self.has_skin else signals[:0]
 
     def footage(self, frames: int) -> Footage:
@@ -137,10 +135,11 @@ class Recorder:
             self._boxes = [region.placed(*self.size) for region in self._boxes]
             self._box_tracker = BoxTracker(self._stabilizer, [region.box for region in self._boxes if region.box])
         self.frames, self.last_s = self.frames + 1, frame.time_s
+        room = ambient.mosaic(frame)
         for track in self._faces.update(frame) if self._parts else []:
-            self._sample(frame, track, self._parts)
+            self._sample(frame, room, track, self._parts)
         for track in self._box_tracker.update(frame):
-            self._sample(frame, track, [self._boxes[self._box_tracker.tracks.index(track)]])
+            self._sample(frame, room, track, [self._boxes[self._box_tracker.tracks.index(track)]])
         for track in [track for track in self._subjects if not track.is_person and track not in self._faces.tracks]:
             del self._subjects[track]
 
@@ -166,7 +165,7 @@ class Recorder:
         found = [subject for track in tracks for subject in self._subjects[track] if len(subject)]
         return sorted(found, key=lambda subject: canvas.centre_of(subject.placements.mean(axis=0))[0])
 
-    def _sample(self, frame: Frame, track: Track, regions: list[Region]) -> None:
+    def _sample(self, frame: Frame, room: np.ndarray, track: Track, regions: list[Region]) -> None:
         crop = track.crop(frame)
         rgb = crop.warp(crop.rgb, track.placement, canvas.SIZE)
         if track not in self._subjects:
@@ -177,4 +176,4 @@ class Recorder:
             )
         rgb = adjust(rgb, self.settings.adjust)
         for subject in self._subjects[track]:
-            subject.add(frame, rgb)
+            subject.add(frame, rgb, room)

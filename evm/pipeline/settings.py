@@ -95,7 +95,7 @@ class Settings:
     activity_bands: bool = False
     window_s: float = 10.0
     step_s: float = 1.0
-    min_confidence: float = 0.7
+    min_confidence: float = 0.8
     replace_spikes: bool = False
     # The written video
     preset: str | None = None

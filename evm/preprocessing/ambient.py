@@ -1,39 +1,36 @@
-"""Measure the light on the room, which has no pulse: a rhythm that shows there is a lamp's."""
+"""Measure the colour of the room, which has no pulse: a change that shows there is a lamp's or the camera's."""
 
 from __future__ import annotations
 
 import cv2
 import numpy as np
 
-from evm.frames import Box, Frame
+from evm.frames import Frame, RgbFrame
+from evm.preprocessing import canvas
 
-_ROWS = 64
-_LEAST_SHARE = 0.1
+ROWS, COLUMNS = 3, 8
+_LINES = 180  # of the picture are enough for a steady mean
 
 
-class Room:
-    """The columns of the picture that a person has kept out of. Their neck and chest lie under their face."""
+def mosaic(frame: Frame) -> np.ndarray:
+    """The mean RGB (cells, 3) of each cell of a coarse grid over the whole frame."""
+    if isinstance(frame, RgbFrame):
+        return _cell_means(frame.rgb)
+    yuv = np.hstack([_cell_means(plane) for plane in (frame.luma, frame.u, frame.v)])
+    return yuv @ frame.colour.to_rgb[:, :3].T + frame.colour.to_rgb[:, 3]
 
-    def __init__(self) -> None:
-        self._left, self._right = np.inf, -np.inf
-        self._gain = 1.0
 
-    def level(self, frame: Frame, face: Box) -> float:
-        """The room's mean luma, or NaN when the person leaves too little of it in view."""
-        rows = frame.luma[:: max(1, len(frame.luma) // _ROWS)]
-        x, _, width, _ = face
-        if x < self._left or x + width > self._right:
-            before = self._mean(rows)
-            self._left, self._right = min(self._left, x - 0.4 * width), max(self._right, x + 1.4 * width)
-            if (ratio := before / self._mean(rows)) > 0:
-                self._gain *= ratio  # giving up columns must not look like a change of light
-        return self._gain * self._mean(rows)
+def cells_apart(placements: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    """Which cells a person kept out of nearly all the time. Their neck and chest lie under their face."""
+    x, y = canvas.centre_of(placements).T
+    reach = 0.55 * canvas.box_of(placements.mean(axis=0))[2]
+    (left, right), top = np.percentile(x, [10, 90]), np.percentile(y, 10)
+    across, down = np.linspace(0, size[0], COLUMNS + 1), np.linspace(0, size[1], ROWS + 1)
+    return ((across[1:] < left - reach) | (across[:-1] > right + reach) | (down[1:, None] < top - reach)).ravel()
 
-    def _mean(self, rows: np.ndarray) -> float:
-        if self._left > self._right:
-            return np.nan
-        parts = [
-            part for part in (rows[:, : max(0, int(self._left))], rows[:, max(0, int(self._right)) :]) if part.size
-        ]
-        size = sum(part.size for part in parts)
-        return 1 + sum(cv2.sumElems(part)[0] for part in parts) / size if size > _LEAST_SHARE * rows.size else np.nan
+
+def _cell_means(image: np.ndarray) -> np.ndarray:
+    lines = image[:: max(1, len(image) // _LINES)]
+    bands = np.array_split(lines, ROWS) if len(lines) >= ROWS else [lines] * ROWS
+    profiles = np.vstack([cv2.reduce(band, 0, cv2.REDUCE_SUM, dtype=cv2.CV_32F) / len(band) for band in bands])
+    return cv2.resize(profiles, (COLUMNS, ROWS), interpolation=cv2.INTER_AREA).reshape(ROWS * COLUMNS, -1)

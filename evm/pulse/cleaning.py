@@ -1,4 +1,4 @@
-"""Band-pass the skin patches, take out what motion, lamps and the codec put in, and pool them by quality."""
+"""Band-pass the skin patches, take out what motion, lamps, camera and codec put in, and pool them."""
 
 from __future__ import annotations
 
@@ -8,9 +8,8 @@ import numpy as np
 
 from evm import dsp
 from evm.pulse import cancelling
+from evm.pulse.weighting import pooled, quality_weights
 from evm.signals import Signals
-
-_POOL_S = 10
 
 
 @dataclass(frozen=True)
@@ -31,58 +30,72 @@ class Skin:
 
 
 def clean(
-    signals: Signals, grid_s: np.ndarray, *, band_bpm: tuple[float, float], cancel: bool = True, weigh: bool = True
+    signals: Signals,
+    grid_s: np.ndarray,
+    *,
+    band_bpm: tuple[float, float],
+    step_phase: np.ndarray | None = None,
+    cancel: bool = True,
+    weigh: bool = True,
 ) -> Skin:
-    """`grid_s` is even, and `signals` has no long gap under it."""
+    """`grid_s` is even, and `signals` has no long gap under it. `step_phase` turns about once for each step."""
     rate_hz = (len(grid_s) - 1) / (grid_s[-1] - grid_s[0])
 
     def on_grid(values: np.ndarray) -> np.ndarray:
         return dsp.resample(signals.time_s, values, grid_s)
 
     level = np.average(signals.patches.mean(axis=0, dtype=float), axis=0, weights=signals.area)
-    levels = on_grid(signals.patches)
-    # The small offset keeps a black patch finite, whatever the scale of a trace.
-    np.log(np.maximum(levels, 0, out=levels) + np.float32(0.002 * max(level.max(), 1e-6)), out=levels)
+    levels = _log(on_grid(signals.patches), level.max())
     patches = dsp.band_pass(levels, rate_hz, band_bpm)
     is_grey = _is_grey(patches)
     removed = {}
-    if cancel:
-        pattern = None if signals.key is None else cancelling.key_frame_pattern(signals.time_s, signals.key)
-        if pattern is not None:
-            removed["matches_key_frames"] = cancelling.key_frame_part(levels, on_grid(pattern), rate_hz, band_bpm)
-            patches -= removed["matches_key_frames"]
-        causes = {}
-        if signals.pose is not None:
-            causes["matches_cadence"] = on_grid(signals.pose) / cancelling.MOTION_FLOOR
-        if signals.ambient is not None and np.isfinite(signals.ambient).all():
-            causes["matches_light"] = np.log(on_grid(signals.ambient))[:, None] / cancelling.LIGHT_FLOOR
-        for reason, cause in causes.items():
-            removed[reason] = cancelling.explained(patches, dsp.analytic(cause, rate_hz, band_bpm), rate_hz)
-            patches -= removed[reason]
+
+    def remove(reason: str, part: np.ndarray) -> None:
+        removed[reason] = part
+        np.subtract(patches, part, out=patches)
+
+    pattern = None if signals.key is None else cancelling.key_frame_pattern(signals.time_s, signals.key)
+    if cancel and pattern is not None:
+        remove("matches_key_frames", cancelling.key_frame_part(levels, on_grid(pattern), rate_hz, band_bpm))
+    del levels
+    room = None
+    if cancel and signals.ambient is not None:
+        room = dsp.band_pass(_log(on_grid(signals.ambient), 255), rate_hz, band_bpm)
+    if cancel and signals.pose is not None:
+        motion = cancelling.motion_causes(on_grid(signals.pose), step_phase, rate_hz, band_bpm)
+        remove("matches_cadence", cancelling.explained(patches, motion, rate_hz))
+        if room is not None:
+            room -= cancelling.explained(room, motion, rate_hz)
+    if room is not None:
+        remove("matches_light", cancelling.room_part(patches, room, rate_hz, band_bpm))
     if weigh:
-        weights = _quality(patches, rate_hz)
+        weights = quality_weights(patches, signals.area, rate_hz)
     else:
         weights = np.broadcast_to(signals.area / signals.area.sum(), patches.shape[:2]).astype(np.float32)
+    parts = {reason: pooled(part, weights) for reason, part in removed.items()}
+    if "matches_key_frames" in parts:
+        keys_s = signals.time_s[signals.key]
+        phase = cancelling.key_frame_phase(grid_s, keys_s)
+        patches -= cancelling.key_frame_rest(pooled(patches, weights), parts["matches_key_frames"], phase, rate_hz)[
+            :, None
+        ]
+    return Skin(rate_hz, patches, pooled(patches, weights), level, parts, is_grey)
 
-    def pooled(values: np.ndarray) -> np.ndarray:
-        return (weights[:, None] @ values)[:, 0].astype(float)
 
-    return Skin(rate_hz, patches, pooled(patches), level, {why: pooled(part) for why, part in removed.items()}, is_grey)
-
-
-def _quality(patches: np.ndarray, rate_hz: float) -> np.ndarray:
-    """Weights (samples, patches) that favour quiet patches: eyes, lips, highlights and edges are restless."""
-    weights = np.zeros(patches.shape[:2], np.float32)
-    for span, fade in dsp.blocks(len(patches), round(_POOL_S * rate_hz)):
-        brightness = patches[span].mean(axis=2, keepdims=True)
-        noise = np.mean((patches[span] - brightness) ** 2, axis=(0, 2)) + 0.05 * np.mean(brightness**2, axis=(0, 2))
-        # A patch that never changes is clipped or frozen, not good.
-        weight = (noise > 0.01 * np.median(noise)) / (noise + 0.2 * np.median(noise) + 1e-16) + 1e-9
-        weights[span] += np.outer(fade, weight / weight.sum())
-    return weights
+def _log(levels: np.ndarray, scale: float) -> np.ndarray:
+    """In place. The small offset keeps a black patch finite, whatever the scale of a trace."""
+    np.maximum(levels, 0, out=levels)
+    levels += 0.002 * max(scale, 1e-6)
+    return np.log(levels, out=levels)
 
 
 def _is_grey(patches: np.ndarray) -> bool:
     """Whether the three channels move as one, as they do in grey or tinted infrared video."""
-    colour = np.std(patches[..., :2] - patches[..., 1:], axis=0).max(axis=1)
-    return bool(np.median(colour) < 0.02 * np.median(np.std(patches[..., 1], axis=0)) and np.median(colour) < 2e-5)
+    colour = np.median(np.std(patches[..., :2] - patches[..., 1:], axis=0).max(axis=1))
+    return bool(colour < 0.15 * np.median(np.std(patches[..., 1], axis=0)) and _is_one_colour(patches))
+
+
+def _is_one_colour(patches: np.ndarray) -> bool:
+    """Whether each patch changes along a single direction of colour, with no noise across it."""
+    powers = np.linalg.eigvalsh(np.einsum("spi,spj->pij", patches, patches, dtype=float))
+    return bool(np.median(powers[:, 1] / (powers[:, 2] + 1e-30)) < 1e-4)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from evm import dsp
@@ -9,15 +11,21 @@ from evm import dsp
 # How much a beat darkens R, G and B. De Haan and van Leest 2014, doi:10.1088/0967-3334/35/9/1913.
 BLOOD = np.array([0.38, 0.77, 0.52])
 _SPAN_S = 4
-_MISMATCH = 0.1  # allowed error of BLOOD, squared. With none, a strong pulse of another shade cancels itself.
+_MISMATCH = 0.05  # allowed error of BLOOD, squared. With none, a strong pulse of another shade cancels itself.
 
 
-def least_variance(change: np.ndarray, rate_hz: float) -> np.ndarray:
-    """Weights (samples, 3) for relative colour changes (samples, 3). The weighted sum rises with blood."""
+def least_variance(change: np.ndarray, rate_hz: float, avoid: Sequence[np.ndarray] = ()) -> np.ndarray:
+    """Weights (samples, 3) for relative colour changes (samples, 3). The weighted sum rises with blood.
+
+    `avoid` holds more changes that the weights should keep out, as if they were noise in `change`.
+    """
     weights = np.zeros_like(change)
-    slopes = np.gradient(change, axis=0)  # slow drift is the largest noise, but lies under most pulses
+    slopes = np.gradient(
+        np.stack([change, *avoid], axis=1), axis=0
+    )  # slow drift is the largest noise, but lies under most pulses
     for span, fade in dsp.blocks(len(change), round(_SPAN_S * rate_hz), overlap=4):
-        covariance = (slopes[span].T * np.hanning(len(fade) + 2)[1:-1] ** 0.5) @ slopes[span]
+        tapered = (slopes[span] * np.hanning(len(fade) + 2)[1:-1, None, None] ** 0.25).reshape(-1, 3)
+        covariance = tapered.T @ tapered
         loading = 1e-8 * np.trace(covariance) + 1e-30
         for _ in range(3):
             mix = np.linalg.solve(covariance + loading * np.eye(3), BLOOD)

@@ -25,3 +25,9 @@ def cadence(height: np.ndarray, rate_hz: float) -> np.ndarray:
     near = np.abs(spectra.bpm - spm[:, None]) < 22
     stepping = (np.sum(share * near, axis=1) > _LEAST_SHARE) & (np.max(spectra.power * near, axis=1) > _LEAST_BOUNCE**2)
     return np.where(stepping & (spm > _RANGE_SPM[0] + 1), spm, np.nan)
+
+
+def step_phase(cadence_spm: np.ndarray, count: int, rate_hz: float) -> np.ndarray | None:
+    """A phase that turns about once a step, at each of `count` samples. None for a person who never steps."""
+    stepping = np.flatnonzero(np.isfinite(cadence_spm))
+    return dsp.phase_of(stepping * ridge.HOP_S, cadence_spm[stepping], count, rate_hz) if len(stepping) > 4 else None

@@ -8,7 +8,7 @@ from evm.scoring.evidence import Evidence
 from evm.scoring.ridge import HOP_S
 
 # Made by scripts/calibrate.py, in the order of `features`.
-WEIGHTS = np.array([-6.0, 1.5, 1.0, 1.0, 0.5, 0.5, 0])
+WEIGHTS = np.array([-8.27, 0.7, 3.06, -0.16, 0.83, 0.64, -1.73])
 _POOL_S = 20.0  # how far to each side the ridge's record counts
 _ENOUGH = 3.0  # clarity beyond this says no more
 
@@ -20,12 +20,14 @@ def features(evidence: Evidence, columns: slice) -> np.ndarray:
     # The record of another rhythm, which the ridge jumped to or from, says nothing of this one.
     stretch = np.cumsum(np.abs(np.diff(evidence.bpm[around], prepend=evidence.bpm[around.start])) > 12)
     own = stretch[columns.start - around.start : columns.stop - around.start]
-    record = np.minimum(evidence.clarity[around][(stretch >= own[0]) & (stretch <= own[-1])], _ENOUGH)
-    here = np.minimum(evidence.clarity[columns], _ENOUGH)
+    # A spectrum that hangs over an end of the wave is blurred, and counts for less.
+    weights, clarity = evidence.spectra.filled**4, np.minimum(evidence.clarity, _ENOUGH)
+    record = around.start + np.flatnonzero((stretch >= own[0]) & (stretch <= own[-1]))
+    here, pooled = (np.average(clarity[part], weights=weights[part]) for part in (columns, record))
     length = np.log(len(record) * HOP_S / 10)
-    wander = np.abs(np.diff(evidence.bpm[columns])).mean() if len(here) > 1 else 0.0
     lead = np.log1p(evidence.lead[columns]).mean()
-    return np.array([1, here.mean(), here.min(), record.mean(), length, lead, np.log(wander + 0.2)])
+    wander = np.log(0.2 + np.abs(np.diff(evidence.bpm[columns])).mean())
+    return np.array([1, here, pooled, min(here, pooled), length, lead, wander])
 
 
 def confidence(evidence: Evidence, columns: slice) -> float:

@@ -13,7 +13,7 @@ from evm.scoring import ridge
 
 # The share of a cancelled disturbance's power that may be left in the wave. It raises the noise at that rate
 # without closing it, so a pulse on the step rate can still show.
-LEFTOVER = {"matches_cadence": 0.04, "matches_light": 0.04, "matches_key_frames": 0.5}
+LEFTOVER = {"matches_cadence": 0.005, "matches_light": 0.005, "matches_key_frames": 0.1}
 _OWN_BPM = 11  # half the width of a rhythm's peak
 _LEAST_TINT = 0.12
 
@@ -33,23 +33,26 @@ class Evidence:
 def gather(skin: Skin, band_bpm: tuple[float, float], search_bpm: tuple[float, float]) -> Evidence:
     """The ridge keeps to `search_bpm`. The noise is judged over `band_bpm`, which holds it."""
     rate_hz = skin.rate_hz
-    weights = least_variance(skin.change, rate_hz)
+    left = {reason: np.sqrt(LEFTOVER[reason]) * part for reason, part in skin.removed.items()}
+    weights = least_variance(skin.change, rate_hz, list(left.values()))
     wave = np.sum(weights * skin.change, axis=1)
     gain = ridge.evened(wave, rate_hz)
     spectra = ridge.columns(gain * wave, rate_hz, band_bpm)
     leftovers = {
-        reason: LEFTOVER[reason] * _widened(ridge.columns(gain * np.sum(weights * part, axis=1), rate_hz, band_bpm))
-        for reason, part in skin.removed.items()
+        reason: _widened(ridge.columns(gain * np.sum(weights * part, axis=1), rate_hz, band_bpm))
+        for reason, part in left.items()
     }
     slope = ridge.noise_slope(spectra)
     noise = slope * np.median(spectra.power / slope, axis=1, keepdims=True) / np.log(2) + 1e-12
     leftover = sum(leftovers.values(), np.zeros_like(noise))
     bpm, lead = ridge.follow_pulse(spectra, spectra.power * noise / (noise + leftover), search_bpm)
 
+    bpm = ridge.summits(spectra.bpm, spectra.power, bpm)
+
     def on_ridge(cells: np.ndarray) -> np.ndarray:
         return np.array([np.interp(rate, spectra.bpm, row) for rate, row in zip(bpm, cells, strict=True)])
 
-    floor = on_ridge(slope * _rest(spectra, slope, bpm)[:, None] + leftover) + 1e-6
+    floor = on_ridge(_noise_apart_from(bpm, spectra) + leftover) + 1e-6
     clarity = np.log1p(on_ridge(spectra.power) / floor)
     # A ridge that is pressed against an end of the search is the flank of something outside it.
     clarity[(bpm <= search_bpm[0] + 0.5) | (bpm >= search_bpm[1] - 0.5)] = 0
@@ -61,33 +64,24 @@ def gather(skin: Skin, band_bpm: tuple[float, float], search_bpm: tuple[float, f
     return Evidence(wave, spectra, bpm, clarity, lead, against)
 
 
-def baseband(values: np.ndarray, phase: np.ndarray, rate_hz: float, span_s: float) -> np.ndarray:
-    """The complex amplitude of the rhythm that has this phase, averaged over `span_s`."""
-    turn = np.exp(-1j * phase).reshape(-1, *[1] * (values.ndim - 1)).astype(np.result_type(values, np.complex64))
-    return 2 * dsp.smooth(values * turn, span_s * rate_hz)
-
-
-def phase_of(time_s: np.ndarray, bpm: np.ndarray, count: int, rate_hz: float) -> np.ndarray:
-    """The phase, at each of `count` samples, of a rhythm that follows this rate."""
-    return 2 * np.pi * np.cumsum(np.interp(np.arange(count) / rate_hz, time_s, bpm)) / 60 / rate_hz
-
-
 def _widened(spectra: ridge.Columns) -> np.ndarray:
     """A disturbance whose strength wavers leaves sidebands, wider than its own peak."""
     return 1.5 * dsp.smooth(spectra.power.T, 24 / (spectra.bpm[1] - spectra.bpm[0])).T
 
 
-def _rest(spectra: ridge.Columns, slope: np.ndarray, bpm: np.ndarray) -> np.ndarray:
-    """The mean level, slope aside, of all that is neither the ridge nor its first overtone."""
-    other = (np.abs(spectra.bpm - bpm[:, None]) > _OWN_BPM) & (np.abs(spectra.bpm - 2 * bpm[:, None]) > _OWN_BPM)
-    return np.sum(spectra.power / slope * other, axis=1) / np.maximum(other.sum(axis=1), 1)
+def _noise_apart_from(bpm: np.ndarray, spectra: ridge.Columns) -> np.ndarray:
+    """The noise in every cell, judged from all that is neither the ridge nor its first overtone."""
+    width = _OWN_BPM / spectra.filled[:, None]
+    apart = (np.abs(spectra.bpm - bpm[:, None]) > width) & (np.abs(spectra.bpm - 2 * bpm[:, None]) > width)
+    slope = ridge.noise_slope(spectra, apart)
+    return np.outer(np.sum(spectra.power / slope * apart, axis=1) / np.maximum(apart.sum(axis=1), 1), slope)
 
 
 def _is_colourless(skin: Skin, wave: np.ndarray, time_s: np.ndarray, bpm: np.ndarray) -> np.ndarray:
     """Where the ridge's rhythm changes brightness without the tint of blood, as lamps and shadows do."""
-    phase = phase_of(time_s, bpm, len(wave), skin.rate_hz)
+    phase = dsp.phase_of(time_s, bpm, len(wave), skin.rate_hz)
     waves = np.column_stack([wave, *tint_and_brightness(skin.change)])
-    amplitudes = baseband(waves * ridge.evened(wave, skin.rate_hz)[:, None], phase, skin.rate_hz, 6)
+    amplitudes = dsp.baseband(waves * ridge.evened(wave, skin.rate_hz)[:, None], phase, skin.rate_hz, 6)
     own, tint, brightness = amplitudes[np.minimum(np.round(time_s * skin.rate_hz).astype(int), len(wave) - 1)].T
 
     def pooled(values: np.ndarray) -> np.ndarray:

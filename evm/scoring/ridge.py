@@ -22,6 +22,7 @@ class Columns:
     time_s: np.ndarray
     bpm: np.ndarray
     power: np.ndarray  # (times, rates); a sine of amplitude 1 peaks at 1
+    filled: np.ndarray  # (times,) the share of each spectrum's window that lies on the wave
 
 
 def columns(wave: np.ndarray, rate_hz: float, band_bpm: tuple[float, float], *, span_s: float = SPAN_S) -> Columns:
@@ -34,7 +35,10 @@ def columns(wave: np.ndarray, rate_hz: float, band_bpm: tuple[float, float], *, 
     turns = 2 * np.pi * np.outer(np.arange(size) / rate_hz, bpm / 60)
     cosines, sines = (2 / taper.sum() * taper[:, None] * part(turns) for part in (np.cos, np.sin))
     chunks = (pieces[starts[first : first + _CHUNK]] for first in range(0, len(starts), _CHUNK))
-    return Columns(time_s, bpm, np.vstack([(chunk @ cosines) ** 2 + (chunk @ sines) ** 2 for chunk in chunks]))
+    power = np.vstack([(chunk @ cosines) ** 2 + (chunk @ sines) ** 2 for chunk in chunks])
+    covered = np.append(0, np.cumsum(taper)) / taper.sum()
+    first, last = (np.clip(edge - starts + size // 2, 0, size) for edge in (0, len(wave)))
+    return Columns(time_s, bpm, power, covered[last] - covered[first])
 
 
 def evened(wave: np.ndarray, rate_hz: float) -> np.ndarray:
@@ -43,15 +47,18 @@ def evened(wave: np.ndarray, rate_hz: float) -> np.ndarray:
     return 1 / np.sqrt(power + 0.1 * np.median(power) + 1e-14)
 
 
-def noise_slope(spectra: Columns) -> np.ndarray:
-    """The shape (rates,) of the noise under any rhythms: a power law that falls with the rate, or is flat."""
+def noise_slope(spectra: Columns, apart: np.ndarray | None = None) -> np.ndarray:
+    """The shape (rates,) of the noise under any rhythms: a power law that falls with the rate, or is flat.
+
+    `apart` marks the cells that are known to be clear of the pulse.
+    """
     log_bpm = np.log(spectra.bpm / spectra.bpm.mean())
     floor = np.log(np.percentile(spectra.power, 35, axis=0) + 1e-30)
-    weights = np.ones_like(floor)
+    weights = clear = np.ones_like(floor) if apart is None else 0.01 + (apart.mean(axis=0) > 0.7)
     for _ in range(4):
         line = np.polyfit(log_bpm, floor, 1, w=weights)
-        weights = 1 / (1 + (np.maximum(floor - np.polyval(line, log_bpm), 0) / 0.4) ** 2)
-    return np.exp(np.clip(line[0], -3, 0) * log_bpm)
+        weights = clear / (1 + (np.maximum(floor - np.polyval(line, log_bpm), 0) / 0.4) ** 2)
+    return np.exp(np.clip(line[0], -2, 0) * log_bpm)
 
 
 def follow(bpm: np.ndarray, score: np.ndarray, *, drift_bpm: float = _DRIFT_BPM) -> tuple[np.ndarray, np.ndarray]:
@@ -67,9 +74,13 @@ def follow(bpm: np.ndarray, score: np.ndarray, *, drift_bpm: float = _DRIFT_BPM)
     places = through.argmax(axis=1)
     rivals = np.where(np.abs(bpm - bpm[places, None]) > 6, through, -np.inf).max(axis=1)
     lead = np.minimum(through.max(axis=1) - rivals, 2 * _JUMP_COST)
-    # The path keeps to whole bins and lags a change. The top of the peak that it rides does neither.
-    near = [slice(max(0, place - 2), place + 3) for place in places]
-    return np.array([dsp.peak(bpm[part], row[part]) for part, row in zip(near, score, strict=True)]), lead
+    return summits(bpm, score, bpm[places]), lead
+
+
+def summits(bpm: np.ndarray, heights: np.ndarray, path_bpm: np.ndarray) -> np.ndarray:
+    """The top of the peak that a path rides, in each column. The path keeps to whole bins and lags a change."""
+    near = [slice(max(0, place - 2), place + 3) for place in np.abs(bpm - path_bpm[:, None]).argmin(axis=1)]
+    return np.array([dsp.peak(bpm[part], row[part]) for part, row in zip(near, heights, strict=True)])
 
 
 def follow_pulse(spectra: Columns, power: np.ndarray, search_bpm: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
