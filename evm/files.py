@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import tempfile
 import uuid
@@ -47,12 +48,16 @@ def check_output(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] 
         with tempfile.TemporaryFile(dir=next(folder for folder in path.absolute().parents if folder.exists())):
             return path
     except OSError as error:
+        if error.errno == errno.ENAMETOOLONG:
+            raise OutputError(f"Cannot write {path}: its name is too long. Choose a shorter one.") from error
         raise OutputError(f"Cannot write in {path.parent}: {error.strerror}. Choose another folder.") from error
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A path beside `path` to write to. It takes `path`'s place if the block succeeds, and is removed if not."""
+    if path.is_symlink():  # the link stays, and the file that it points to is replaced
+        path = Path(os.path.realpath(path))
     partial = path.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
     new_folders = [folder for folder in path.parents if not folder.exists()]
     try:

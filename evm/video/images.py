@@ -45,7 +45,7 @@ def _places(numbers: list[tuple[Decimal, ...]]) -> list[int]:
     """A counter that skips tells of dropped frames. Numbers that are no counter, such as a clock's, tell only order."""
     counts = [each[-1] for each in numbers]
     steps = [after - before for before, after in pairwise(counts)]
-    step = min(steps, default=0)
+    step = min(steps, default=Decimal(0))
     is_counter = step > 0 and len({each[:-1] for each in numbers}) == 1 and 2 * steps.count(step) > len(steps)
     if is_counter and counts[-1] - counts[0] < 2 * step * len(counts) and not any(each % step for each in steps):
         return [int((count - counts[0]) / step) for count in counts]
