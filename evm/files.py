@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
@@ -20,6 +21,8 @@ def check_input(path: PathLike, *, most_bytes: int | None = None) -> Path:
     path = Path(path)
     try:
         if not path.exists():
+            if re.match(r"[a-z]{3,5}:/", path.as_posix()):
+                raise InputError("That is an address, not a file. Download it first, or give a stream to `evm live`.")
             raise InputError(f"{path} does not exist. Check the name and the folder.")
         if not path.is_file():
             raise InputError(f"{path} is not a file. Give the path of a file.")

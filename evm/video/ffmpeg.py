@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO, Self
 
 from evm.errors import EvmError
+from evm.video.signatures import kind_of
 
 # Containers that hold their own frames. Playlists and the like are left out: they name other files and URLs.
 _CONTAINERS = (
@@ -41,7 +42,9 @@ def file_url(path: Path) -> str:
 
 def file_input(path: Path) -> list[str]:
     """Arguments that open this one file and nothing that it points to."""
-    return ["-protocol_whitelist", "file", "-format_whitelist", _CONTAINERS, "-i", file_url(path)]
+    # By content alone, a stream of large JPEG frames passes for a photo.
+    form = ["-f", "mjpeg"] if path.suffix.lower() in (".mjpeg", ".mjpg") and kind_of(path) == "photo" else []
+    return [*form, "-protocol_whitelist", "file", "-format_whitelist", _CONTAINERS, "-i", file_url(path)]
 
 
 def problem_in(line: str) -> str | None:

@@ -6,7 +6,6 @@ from evm.video.decoding import BACKWARD_JUMP_S, FORWARD_JUMP_S
 from evm.video.ffmpeg import Ffmpeg, file_input
 from evm.video.source import Source
 
-_PLAYS_ANYWHERE = {"aac", "mp3"}
 _SPATIAL = {"apac", "apple_apac"}  # an iPhone writes the same sound as plain stereo beside it
 _AAC = ("-c:a", "aac", "-b:a", "192k")
 # Closes the jumps of a transport stream's clock, as decoding does for the pictures.
@@ -24,7 +23,7 @@ def sound_arguments(source: Source, first_s: float) -> tuple[list[str], list[str
     info = source.info
     tracks = [number for number, codec in enumerate(info.audio_codecs) if codec not in _SPATIAL]
     is_whole = source.start_s == 0 and source.end_s == float("inf") and not info.is_transport
-    if is_whole and all(info.audio_codecs[number] in _PLAYS_ANYWHERE for number in tracks):
+    if is_whole and all(info.audio_codecs[number] == "aac" for number in tracks):
         # Matroska cannot hide sound from before the first frame, and would delay the pictures instead.
         coding = ["-c:a", "copy", "-bsf:a", r"noise=amount=0:drop=lt(pts*tb\,-0.04)"]
     else:

@@ -99,7 +99,7 @@ class Source:
         if self.images or self.info.is_transport:
             return None
         claimed_s = self.start_s + (self.expected_s or 0)
-        if (claimed_s - read_s) * self.slowdown > self._slack_s and not self._is_as_long_as_claimed:
+        if (claimed_s - read_s) * self.slowdown > self._slack_s and not self._is_whole(read_s):
             return f"{read_s:.1f} s could be read of the {claimed_s:.1f} s that its header claims"
         if self.info.container == "avi" and is_cut_avi(self.path):
             return f"the file was cut off, and {read_s:.1f} s could be read"
@@ -109,6 +109,11 @@ class Source:
     def _slack_s(self) -> float:
         """Sound often outlasts the pictures by a moment, which is not worth a second look at the file."""
         return (1.0 if self.info.audio_codecs else 0.1) + 3 / self.info.fps
+
+    def _is_whole(self, read_s: float) -> bool:
+        # A piece of a fragmented MP4 gives the time at which it ends as its duration.
+        end_s = self.info.first_time_s + read_s * self.fps / self.info.fps
+        return abs(end_s - (self.info.duration_s or 0)) < self._slack_s or self._is_as_long_as_claimed
 
     @cached_property
     def _is_as_long_as_claimed(self) -> bool:

@@ -47,7 +47,7 @@ def test_playlist_and_url_open_no_connection(tmp_path, refusal):
         url = f"http://127.0.0.1:{server.getsockname()[1]}/a.ts"
         (tmp_path / "list.m3u8").write_text(f"#EXTM3U\n#EXT-X-TARGETDURATION:4\n#EXTINF:4,\n{url}\n#EXT-X-ENDLIST\n")
         assert "is a playlist" in refusal("rate", tmp_path / "list.m3u8")
-        assert "does not exist" in refusal("rate", url)
+        assert "an address, not a file" in refusal("rate", url)
         server.setblocking(False)
         with pytest.raises(BlockingIOError):
             server.accept()

@@ -38,6 +38,7 @@ CLIPS = {
     "ac3.m2ts": (FLASH, beep(), "-c:a ac3 -ac 6"),
     "aac.ts": (FLASH, beep(), "-c:a aac -output_ts_offset 900"),
     "pcm.avi": (FLASH, beep(), "-c:a pcm_mulaw -ar 8000"),
+    "mp3.mkv": (FLASH, beep(), "-c:a mp3 -ar 8000"),
     "late-sound.mp4": (FLASH, "-itsoffset 1.5", beep(1.5, 3.5)),
     "late-picture.mp4": ("-itsoffset 1.5", FLASH, beep(4.5, 6.5), "-fps_mode passthrough"),
     "long-sound.mp4": (FLASH, beep(length_s=9)),

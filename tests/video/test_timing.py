@@ -159,6 +159,12 @@ def test_last_frame_that_is_held_is_no_damage(tmp_path):
     assert (len(frames), notes) == (120, [])
 
 
+def test_late_piece_of_a_fragmented_file_is_no_damage(pattern, tmp_path):
+    piece = "-c copy -output_ts_offset 50 -movflags frag_keyframe+empty_moov+delay_moov+frag_discont"
+    frames, notes = read(make(tmp_path / "clip.mp4", "-i", pattern, piece))
+    assert (len(frames), notes) == (120, [])
+
+
 def test_browser_recording_that_states_no_frame_rate(tmp_path):
     jitter = "-vf \"settb=1/1000,setpts='PTS+12*random(0)'\" -fps_mode passthrough -enc_time_base 1/1000"
     clip = make(tmp_path / "clip.webm", PATTERN, jitter, "-c:v libvpx -deadline realtime -live 1")
@@ -170,7 +176,7 @@ def test_browser_recording_that_states_no_frame_rate(tmp_path):
     assert_times_kept(clip)
 
 
-@pytest.mark.parametrize(("name", "codec"), [("clip.h264", H264), ("clip.mjpeg", "-q:v 2")])
+@pytest.mark.parametrize(("name", "codec"), [("clip.h264", H264), ("clip.mjpeg", "-s 320x240 -q:v 2")])
 def test_bare_stream_needs_fps(tmp_path, refusal, name, codec):
     clip = make(tmp_path / name, PATTERN, codec)
     assert "Pass --fps" in refusal("rate", clip)
