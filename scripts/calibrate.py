@@ -43,7 +43,7 @@ def coloured(rng, shape, rate_hz):
 def simulated(rng):
     """Signals, and the true rate at each of their times: a trace or a face, at rest or stepping."""
     rate_hz = rng.choice([15, 24, 25, 30, 30])
-    time_s = np.arange(0, rng.choice([6, 10, 12, 20, 30, 40, 60, 60]), 1 / rate_hz)
+    time_s = np.arange(0, rng.choice([5, 7, 10, 12, 15, 20, 30, 40, 60, 60]), 1 / rate_hz)
     count, steps, is_trace = len(time_s), rng.random() < 0.45, rng.random() < 0.35
     patches = 1 if is_trace else 12
     exercising = steps or rng.random() < 0.25
@@ -75,8 +75,13 @@ def simulated(rng):
             wavering = 1 + 0.05 * drift(rng, count, 5 * rate_hz)
             light = size * gait * wavering * np.sin(multiple * step + rng.uniform(0, 6))
             change += light[:, None, None] * rng.normal(1, 0.5, (patches, 1)) * rng.normal(1, 0.15, 3)
+    key = None if is_trace else np.arange(count) % (rng.choice([1, 1, 2, 8]) * rate_hz) == 0
+    if key is not None:
+        age_s = time_s - np.maximum.accumulate(key * time_s)
+        error = np.exp(-age_s / rng.uniform(0.1, 1)) * (1 + 0.3 * rng.normal(size=count)[np.cumsum(key) - 1])
+        change += error[:, None, None] * rng.normal(0, rng.uniform(0, 0.003), 3)
     colours = (np.array([170, 125, 105]) * np.exp(change)).astype(np.float32)
-    return Signals(time_s, colours, np.ones(patches), None if is_trace else pose), bpm if strength else bpm * np.nan
+    return Signals(time_s, colours, np.ones(patches), None if is_trace else pose, key), bpm if strength else bpm * np.nan
 
 
 def rendered(rng):

@@ -118,7 +118,7 @@ class Stretch:
     def _wave(self, signals: Signals) -> np.ndarray:
         settings, method, own = self.settings, METHODS[self.settings.method], signals
         if self.skin.is_grey and method.needs_colour:
-            method = METHODS["luma"]
+            method = METHODS["intensity"]
         elif signals.channels is not None:
             own = replace(signals, patches=signals.channels[:, None], area=np.ones(1), ambient=None)
         elif method.space != "rgb":

@@ -59,7 +59,7 @@ def write_face(source: Source, reading: Reading, output: Path, settings: Setting
     pictures = replace(person.detail.pictures, slice_before=before, slice_after=after, slice_span_s=span_s)
     shown = replace(person, detail=replace(person.detail, pictures=pictures))
     people = tuple(shown if each is person else each for each in result.people)
-    return replace(result, people=people, notes=(*result.notes, *notes))
+    return replace(result, people=people, notes=tuple(dict.fromkeys((*result.notes, *source.notes, *notes))))
 
 
 def _column(frame: YuvFrame) -> np.ndarray:

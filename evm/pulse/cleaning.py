@@ -90,12 +90,7 @@ def _log(levels: np.ndarray, scale: float) -> np.ndarray:
 
 
 def _is_grey(patches: np.ndarray) -> bool:
-    """Whether the three channels move as one, as they do in grey or tinted infrared video."""
-    colour = np.median(np.std(patches[..., :2] - patches[..., 1:], axis=0).max(axis=1))
-    return bool(colour < 0.15 * np.median(np.std(patches[..., 1], axis=0)) and _is_one_colour(patches))
-
-
-def _is_one_colour(patches: np.ndarray) -> bool:
-    """Whether each patch changes along a single direction of colour, with no noise across it."""
-    powers = np.linalg.eigvalsh(np.einsum("spi,spj->pij", patches, patches, dtype=float))
-    return bool(np.median(powers[:, 1] / (powers[:, 2] + 1e-30)) < 1e-4)
+    """Whether each patch changes in brightness alone, with no noise of colour, as in grey or tinted infrared video."""
+    powers, axes = np.linalg.eigh(np.einsum("spi,spj->pij", patches, patches, dtype=float))
+    whiteness = np.abs(axes[:, :, 2].sum(axis=1)) / np.sqrt(3)  # 0.96 for the colour of blood
+    return bool(np.median(powers[:, 1] / (powers[:, 2] + 1e-30)) < 1e-4 and np.median(whiteness) > 0.975)

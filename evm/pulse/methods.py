@@ -92,7 +92,7 @@ def ica(channels: np.ndarray, rate_hz: float) -> np.ndarray:
 
 
 METHODS: dict[str, Method] = {
-    "auto": Method(auto, needs_colour=False),
+    "auto": Method(auto),
     "red": Method(mix(1, 0, 0), needs_colour=False),
     "green": Method(mix(0, 1, 0), needs_colour=False),
     "blue": Method(mix(0, 0, 1), needs_colour=False),

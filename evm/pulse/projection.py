@@ -10,6 +10,9 @@ from evm import dsp
 
 # How much a beat darkens R, G and B. De Haan and van Leest 2014, doi:10.1088/0967-3334/35/9/1913.
 BLOOD = np.array([0.38, 0.77, 0.52])
+# Two fixed mixes that a pulse drives equally. White light moves only the second.
+TINT = (BLOOD.mean() - BLOOD) / (3 * BLOOD.var())
+BRIGHTNESS = -np.ones(3) / BLOOD.sum()
 _SPAN_S = 4
 _MISMATCH = 0.05  # allowed error of BLOOD, squared. With none, a strong pulse of another shade cancels itself.
 
@@ -33,9 +36,3 @@ def least_variance(change: np.ndarray, rate_hz: float, avoid: Sequence[np.ndarra
             loading = _MISMATCH * mix @ covariance @ mix + 1e-8 * np.trace(covariance) + 1e-30
         weights[span] -= np.outer(fade, mix)
     return weights
-
-
-def tint_and_brightness(change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Two waves that a pulse drives equally. White light moves only the second."""
-    tint = BLOOD - BLOOD.mean()
-    return -change @ tint / (tint @ tint), -change.mean(axis=1) / BLOOD.mean()

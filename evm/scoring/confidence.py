@@ -8,7 +8,7 @@ from evm.scoring.evidence import Evidence
 from evm.scoring.ridge import HOP_S
 
 # Made by scripts/calibrate.py, in the order of `features`.
-WEIGHTS = np.array([-8.27, 0.7, 3.06, -0.16, 0.83, 0.64, -1.73])
+WEIGHTS = np.array([-7.32, 0.44, 2.23, 0.52, -0.96, 1.14, 0.81, -1.69])
 _POOL_S = 20.0  # how far to each side the ridge's record counts
 _ENOUGH = 3.0  # clarity beyond this says no more
 
@@ -27,7 +27,9 @@ def features(evidence: Evidence, columns: slice) -> np.ndarray:
     length = np.log(len(record) * HOP_S / 10)
     lead = np.log1p(evidence.lead[columns]).mean()
     wander = np.log(0.2 + np.abs(np.diff(evidence.bpm[columns])).mean())
-    return np.array([1, here, pooled, min(here, pooled), length, lead, wander])
+    # Out of the band, an overtone is taken to be as strong as noise is.
+    overtone = np.average(np.nan_to_num(evidence.overtone[record], nan=0.6).clip(0, 2), weights=weights[record])
+    return np.array([1, here, pooled, overtone, length, pooled * length, lead, wander])
 
 
 def confidence(evidence: Evidence, columns: slice) -> float:
