@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import queue
 import re
 from collections.abc import Generator, Sequence
@@ -13,8 +14,12 @@ from evm.frames import YuvFrame
 from evm.video.ffmpeg import Ffmpeg, problem_in
 from evm.video.probing import Info
 
-# Not anchored, because a message from another of ffmpeg's threads can land on the same line.
-_STAMP = re.compile(r"n: *\d+ pts: *(-?\d+|NOPTS) pts_time:.* iskey:(\d)")
+# Each frame logs one number, as a warning (24): its time in microseconds, plus 0.75 for a key frame or 0.25.
+# showinfo tells the same, but in pieces, between which another thread's error would be lost.
+_LOG_STAMP = "settb=AVTB,select='print(pts+0.25+key/2,24);1'"
+_STAMP = re.compile(r"\[Eval @ \w+\] \[warning\] (-?[\d.]+|-?nan)$")
+_GLUED_STAMP = re.compile(r"(\d+\.[27]50000)$")  # after one of the few messages that end no line
+_STOPPED = (1, 123, 255)  # exit statuses: ended by Windows, by repeated signals, and by one signal
 _STAMP_PATIENCE_S = 30
 _MOST_PROBLEMS = 20
 # Larger steps of a transport stream's clock are joins, not pauses. Forward, that is ffmpeg's `dts_delta_threshold`.
@@ -41,45 +46,40 @@ def decode(opening: Sequence[str], info: Info, problems: list[str]) -> Generator
     chroma_shape = (2, (info.height + 1) // 2, (info.width + 1) // 2)
     longest_step_s = FORWARD_JUMP_S + (0 if info.is_transport else info.duration_s or 3600)
     clock = _Clock(1 / info.fps, longest_step_s)
-    with Ffmpeg(arguments, on_line=log.add) as ffmpeg:
+    with Ffmpeg(arguments, on_line=log.add, level="warning") as ffmpeg:
         while True:
             data = np.empty(luma_bytes + int(np.prod(chroma_shape)), np.uint8)
             if ffmpeg.pipe.readinto(data) < data.size:  # type: ignore[attr-defined]
                 break
             try:
-                micros, key, found = log.stamps.get(timeout=_STAMP_PATIENCE_S)
+                stamp, found = log.stamps.get(timeout=_STAMP_PATIENCE_S)
             except queue.Empty:
                 raise EvmError("ffmpeg gave a frame without its time. Use imageio-ffmpeg's own ffmpeg.") from None
             problems.extend(found[: _MOST_PROBLEMS - len(problems)])
-            time_s = clock.tick(None if micros == "NOPTS" else int(micros) / 1e6 - info.first_time_s)
+            time_s = clock.tick(None if math.isnan(stamp) else math.floor(stamp) / 1e6 - info.first_time_s)
             u, v = data[luma_bytes:].reshape(chroma_shape)
-            yield YuvFrame(time_s, data[:luma_bytes].reshape(info.height, info.width), u, v, info.colour, key == "1")
+            yield YuvFrame(
+                time_s, data[:luma_bytes].reshape(info.height, info.width), u, v, info.colour, stamp % 1 > 0.5
+            )
         status = ffmpeg.wait()
-        if log.was_signalled or (status and not log.gave_up):
+        if status < 0 or status in _STOPPED or (status and not ffmpeg.problems):
             raise EvmError("ffmpeg was stopped while it was decoding. Check the free memory, and run this again.")
         problems.extend(log.problems)
 
 
 class _Log:
-    """Each frame's stamp and key flag, with the problems since the frame before."""
+    """Each frame's stamp, with the problems since the frame before."""
 
     def __init__(self) -> None:
-        self.stamps: queue.SimpleQueue[tuple[str, str, list[str]]] = queue.SimpleQueue()
+        self.stamps: queue.SimpleQueue[tuple[float, list[str]]] = queue.SimpleQueue()
         self.problems: list[str] = []  # since the latest frame
-        self.gave_up = self.was_signalled = self._decoding = False
 
     def add(self, line: str) -> None:
-        # The file's own tags come first, and may hold any text.
-        self._decoding = self._decoding or line == "[info] Stream mapping:"
-        if self._decoding and (stamp := _STAMP.search(line)):
-            self.stamps.put((stamp[1], stamp[2], self.problems))
+        if stamp := _STAMP.match(line) or _GLUED_STAMP.search(line):
+            self.stamps.put((float(stamp[1]), self.problems))
             self.problems = []
-        elif problem := problem_in(line):
-            self.problems = [*self.problems, problem][:_MOST_PROBLEMS]
-            self.gave_up |= line.startswith("[fatal] Error opening")
-        else:
-            self.gave_up |= line == "[info] Conversion failed!"
-            self.was_signalled |= line.startswith("[info] Exiting normally, received signal")
+        elif (problem := problem_in(line)) and len(self.problems) < _MOST_PROBLEMS:
+            self.problems.append(problem)
 
 
 def _filters(info: Info) -> str:
@@ -88,7 +88,7 @@ def _filters(info: Info) -> str:
     if steps and info.turned:  # ffmpeg has turned the picture already, so its fields are columns
         steps = ["transpose", *steps, "transpose"]
     # Times leave through the log. The pipe gets even ones, so that ffmpeg has no cause to drop a frame.
-    steps += ["settb=AVTB", "showinfo=checksum=0", "setpts=N/TB"]
+    steps += [_LOG_STAMP, "setpts=N/TB"]
     if info.is_hdr:
         steps += [] if info.tagged else ["setparams=colorspace=bt2020nc"]
         steps += ["setparams=color_primaries=bt2020"] if info.primaries == "unknown" else []

@@ -54,12 +54,21 @@ def problem_in(line: str) -> str | None:
 
 
 class Ffmpeg:
-    """A running ffmpeg. Leaving the `with` block ends it. `on_line` gets each line of the log, on another thread."""
+    """A running ffmpeg. Leaving the `with` block ends it. `on_line` gets each line of the log, on another thread.
+
+    At the `level` info, ffmpeg writes lines in pieces, and an error that lands between two loses its label.
+    """
 
     def __init__(
-        self, arguments: Sequence[str], *, on_line: Callable[[str], None] | None = None, feed: bool = False
+        self,
+        arguments: Sequence[str],
+        *,
+        on_line: Callable[[str], None] | None = None,
+        feed: bool = False,
+        level: str = "info",
     ) -> None:
-        command = [executable(), "-hide_banner", "-nostdin", "-nostats", "-loglevel", "repeat+level+info", *arguments]
+        logging = ["-hide_banner", "-nostats", "-loglevel", f"repeat+level+{level}"]
+        command = [executable(), "-nostdin", *logging, *arguments]
         try:
             self._process = subprocess.Popen(
                 command,

@@ -71,7 +71,7 @@ def write_video(
         arguments += ["-bsf:v", f"setts=pts=PTS:dts=DTS:duration={round(_TICKS_PER_S / rate)}"]
         arguments += ["-map_metadata", "-1", "-map_chapters", "-1", "-f", FORMATS[path.suffix.lower()]]
         arguments += [] if path.suffix.lower() == ".mkv" else ["-movflags", "+faststart"]
-        with Ffmpeg([*arguments, "-y", file_url(partial)], feed=True) as ffmpeg:
+        with Ffmpeg([*arguments, "-y", file_url(partial)], feed=True, level="warning") as ffmpeg:
             try:
                 count = _send(chain([first], pictures), ffmpeg.pipe, first, slowdown)
             except _PipeClosed:

@@ -124,6 +124,10 @@ def test_a_part_holds_the_same_frames_as_the_whole(tmp_path, name, offset_s):
         assert all(np.array_equal(a.luma, b.luma) for a, b in zip(frames, part, strict=True))
 
 
+def test_key_frames_are_marked(pattern):
+    assert [number for number, frame in enumerate(read(pattern)[0]) if frame.key] == list(range(0, 120, 15))
+
+
 def test_clip_trimmed_without_encoding_starts_at_the_cut(pattern, tmp_path):
     """Such a file keeps the frames back to the last key frame, and an edit list that hides them."""
     frames, notes = read(make(tmp_path / "clip.mp4", "-ss 1.2 -i", pattern, "-c copy"))
