@@ -104,7 +104,7 @@ def parse_log(log: str, path: Path) -> Info:
     videos = re.findall(r"(?m)^\[info\] {3,5}Stream #0:\d+\S*: Video: (.*)((?:\n\[info\] {5,}(?!Stream #).*)*)", header)
     stream, details = next((video for video in videos if "(attached pic)" not in video[0]), ("", ""))
     too_large = re.search(r"\] \[error\] Picture size (\d{1,9})x(\d{1,9}) exceeds", log)
-    if size := re.search(r", (\d{1,9})x(\d{1,9})\b", stream) or (None if stream else too_large):
+    if size := re.search(r", (\d{1,9})x(\d{1,9})\b", stream) or too_large:
         check_size(int(size[1]), int(size[2]), path)
     frame = re.search(
         r"n: +0 pts: *(-?\d{1,19}|NOPTS) .* fmt:(\w+) .*sar:(\d{1,9})/(\d{1,9}) s:([1-9]\d{0,8})x([1-9]\d{0,8}) i:(\w)",
