@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from evm.pipeline.magnifying import magnify, stabilize
     from evm.pipeline.rating import rate
     from evm.pipeline.settings import Settings
+    from evm.pipeline.timing import Transit, transit
     from evm.reference.comparison import Comparison
     from evm.reference.formats import read_reference
     from evm.reference.readings import Reference
@@ -33,6 +34,7 @@ _HOMES = {
     "Result": "evm.result",
     "Settings": "evm.pipeline.settings",
     "Study": "evm.reference.study",
+    "Transit": "evm.pipeline.timing",
     "Window": "evm.result",
     "analyze": "evm.pipeline.analyzing",
     "batch": "evm.pipeline.batching",
@@ -43,6 +45,7 @@ _HOMES = {
     "rate": "evm.pipeline.rating",
     "read_reference": "evm.reference.formats",
     "stabilize": "evm.pipeline.magnifying",
+    "transit": "evm.pipeline.timing",
 }
 
 __all__ = [
@@ -58,6 +61,7 @@ __all__ = [
     "Settings",
     "SettingsError",
     "Study",
+    "Transit",
     "Window",
     "__version__",
     "analyze",
@@ -69,6 +73,7 @@ __all__ = [
     "rate",
     "read_reference",
     "stabilize",
+    "transit",
 ]
 
 

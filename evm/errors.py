@@ -1,5 +1,10 @@
 """The errors that evm raises. Each message is one line that gives the cause and the remedy."""
 
+BROKEN_OPENCV = (
+    "OpenCV is incomplete, as happens when two OpenCV packages share an environment. "
+    "Uninstall them all, then install opencv-contrib-python-headless."
+)
+
 
 class EvmError(Exception):
     """Base of every error that evm raises on purpose."""

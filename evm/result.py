@@ -15,6 +15,7 @@ SCHEMA = 1
 
 REASONS = {
     "no_face": "The person was not in view for enough of the window.",
+    "no_skin": "The skin rule found no skin in the region.",
     "weak_signal": "No rhythm stood clear of the noise.",
     "matches_cadence": "The only clear rhythm was that of the steps.",
     "matches_light": "The only clear rhythm was that of the light.",

@@ -81,7 +81,9 @@ def simulated(rng):
         error = np.exp(-age_s / rng.uniform(0.1, 1)) * (1 + 0.3 * rng.normal(size=count)[np.cumsum(key) - 1])
         change += error[:, None, None] * rng.normal(0, rng.uniform(0, 0.003), 3)
     colours = (np.array([170, 125, 105]) * np.exp(change)).astype(np.float32)
-    return Signals(time_s, colours, np.ones(patches), None if is_trace else pose, key), bpm if strength else bpm * np.nan
+    return Signals(
+        time_s, colours, np.ones(patches), None if is_trace else pose, key
+    ), bpm if strength else bpm * np.nan
 
 
 def rendered(rng):

@@ -13,7 +13,7 @@ import sys
 import warnings
 from importlib import import_module
 
-from evm.errors import EvmError, EvmWarning, NoFaceError
+from evm.errors import BROKEN_OPENCV, EvmError, EvmWarning, NoFaceError
 from evm.version import __version__
 
 DONE, FAILED, NO_RATE, INTERRUPTED = 0, 1, 3, 130
@@ -26,6 +26,8 @@ COMMANDS = {
     "reference": "Show what a strap's or a watch's export holds.",
     "compare": "Measure how well a result agrees with a reference.",
     "batch": "Measure a folder of videos, and report their agreement as a study.",
+    "transit": "Time the pulse between two regions, or from an ECG to a region.",
+    "recipes": "List the published systems that --recipe runs.",
     "live": "Print the heart rate from a camera or a stream, once a second.",
     "serve": "Run the web app that monitors several people.",
 }
@@ -43,7 +45,11 @@ def main(argv: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a file name must not crash a narrow console
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    # When told to end, or when the terminal closes, clean up as after Ctrl-C. A signal that is ignored stays so.
+    endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    endings = [ending for ending in endings if signal.getsignal(ending) == signal.SIG_DFL]
+    for ending in endings:
+        signal.signal(ending, signal.default_int_handler)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", EvmWarning)
@@ -55,6 +61,11 @@ def main(argv: list[str] | None = None) -> int:
     except EvmError as error:
         say(error)
         return NO_RATE if isinstance(error, NoFaceError) else FAILED
+    except (AttributeError, ImportError) as error:
+        if "cv2" not in str(error):
+            raise
+        say(BROKEN_OPENCV)
+        return FAILED
     except KeyboardInterrupt:
         say("Interrupted. Unfinished files were removed.")
         return INTERRUPTED
@@ -62,7 +73,8 @@ def main(argv: list[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for ending in endings:
+            signal.signal(ending, signal.SIG_DFL)
 
 
 def _parser(argv: list[str]) -> argparse.ArgumentParser:

@@ -17,6 +17,7 @@ from evm.result import Window
 CAMERA_REASONS = {
     **LIVE_REASONS,
     "no_face": "No face is in view.",
+    "no_frames": "Frames are not arriving, or come too late.",
     "several_faces": "Two faces of about one size are in view, so it is not clear whose rate is wanted.",
     "no_camera": "No camera is connected.",
 }
@@ -53,9 +54,14 @@ class CameraMeter:
             self._flush = LiveFlush(self._rater.subjects[person.id])
         return Reading(window, update.fps, _spectrum(self._rater.measurements.get(person.id), window))
 
+    def follow_pulse(self, frame: RgbFrame) -> None:
+        """Call it after each `add` while `magnified` pictures are wanted."""
+        if self._flush and self._bpm:
+            self._flush.follow(frame, self._bpm)
+
     def magnified(self, frame: RgbFrame) -> np.ndarray:
         """The frame that was added last. It stays plain while there is no rate."""
-        return self._flush.apply(frame, self._bpm) if self._flush and self._bpm else frame.to_rgb()
+        return self._flush.draw(frame) if self._flush and self._bpm else frame.to_rgb()
 
     def _choose(self, update: Update) -> tuple[LivePerson | None, Window]:
         """The largest face of the last 40 s sets the size, so that someone further off cannot stand in for it."""

@@ -15,6 +15,8 @@ from evm.monitor.camera_meter import JPEG_QUALITY, CameraMeter
 from evm.monitor.children import messages
 from evm.monitor.recordings import Reel
 
+_DRAW_S, _BUSY_DRAW_S = 0.05, 0.5  # the least time between magnified pictures
+
 
 @dataclass(frozen=True)
 class Shot:
@@ -27,7 +29,7 @@ class Shot:
 def serve_camera(pipe: Any, folder: Path) -> None:
     """Sends a `Reading`, the `bytes` of a magnified JPEG, or a `str` for the log. None from the server ends it."""
     cv2.setNumThreads(1)  # the other cores are the other cameras'
-    meter = CameraMeter()
+    meter, drawn_s = CameraMeter(), -_BUSY_DRAW_S
     with closing(Reel(folder)) as reel:
         for shot in messages(pipe):
             if shot is None:
@@ -39,6 +41,10 @@ def serve_camera(pipe: Any, folder: Path) -> None:
             if reading := meter.add(frame):
                 pipe.send(reading)
             if shot.magnify:
+                meter.follow_pulse(frame)
+            # Rates come first: with another frame waiting, this one is drawn only to keep the picture alive.
+            if shot.magnify and shot.time_s - drawn_s > (_BUSY_DRAW_S if pipe.poll() else _DRAW_S):
+                drawn_s = shot.time_s
                 bgr = cv2.cvtColor(meter.magnified(frame), cv2.COLOR_RGB2BGR)
                 pipe.send(cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY - 10])[1].tobytes())
             if problem := reel.add(frame) if shot.keep else reel.close():

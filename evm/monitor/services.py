@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 
 from evm.monitor.accounts import Accounts
@@ -17,7 +18,8 @@ class Services:
         self.folder, self.limits = folder.absolute(), limits or Limits()
         self.database = Database(self.folder)
         for partial in self.folder.glob("recordings/*/.*.part.mp4"):  # left by a power cut, and not playable
-            partial.unlink()
+            with suppress(OSError):
+                partial.unlink()
         self.accounts, self.throttle = Accounts(self.database), Throttle()
         self.ward = Ward(self.database, self.folder / "recordings", self.limits)
         self.analyses = Analyses(self.database, self.folder / "analyses")

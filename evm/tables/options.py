@@ -14,7 +14,7 @@ DECIMALS = ("point", "comma")
 DATE_ORDERS = ("dmy", "mdy")
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 TIME_UNITS_S = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "day": 86400.0}
-COLUMN_ROLES = ("time", "date", "bpm", "rr", "ppg", "r", "g", "b")
+COLUMN_ROLES = ("time", "date", "bpm", "rr", "ppg", "ecg", "r", "g", "b")
 
 
 @dataclass(frozen=True)

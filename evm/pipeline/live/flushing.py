@@ -18,18 +18,28 @@ class LiveFlush:
     def __init__(self, subject: Subject, *, alpha: float = 50.0) -> None:
         self.subject = subject
         self._resonator = Resonator()
-        self._weights = subject.skin[..., None]
-        self._gain = alpha * cv2.GaussianBlur(subject.skin, (0, 0), 3)[..., None]
+        self._weights = cv2.merge([subject.skin + 1e-3] * 3)
+        self._gain = cv2.merge([alpha * cv2.GaussianBlur(subject.skin, (0, 0), 3)] * 3)
+        self._change: np.ndarray | None = None  # on the canvas
 
-    def apply(self, frame: RgbFrame, bpm: float) -> np.ndarray:
-        """The magnified picture, as uint8 RGB. `frame` is the one that the recorder took last."""
-        track, picture = self.subject.track, frame.to_rgb()
-        if not track.visible:
+    def follow(self, frame: RgbFrame, bpm: float) -> None:
+        """Take in the frame that the recorder took last. The filter needs each one, drawn or not."""
+        track, self._change = self.subject.track, None
+        if track.visible:
+            crop = track.crop(frame)
+            rgb = crop.warp(crop.rgb, track.placement, canvas.SIZE)
+            level = np.log(pyramid.reduce((rgb + 1) * self._weights, LEVELS))
+            relative = pyramid.expand(self._resonator.filter(frame.time_s, level, bpm / 60), LEVELS, canvas.SIZE)
+            self._change = np.clip(self._gain * relative, -0.5, 0.5) * rgb
+
+    def draw(self, frame: RgbFrame) -> np.ndarray:
+        """That frame magnified, as uint8 RGB."""
+        picture, placement = frame.to_rgb().copy(), self.subject.track.placement
+        if self._change is None:
             return picture
-        crop = track.crop(frame)
-        rgb = crop.warp(crop.rgb, track.placement, canvas.SIZE)
-        level = np.log(pyramid.reduce((rgb + 1) * (self._weights + 1e-3), LEVELS))
-        relative = pyramid.expand(self._resonator.filter(frame.time_s, level, bpm / 60), LEVELS, canvas.SIZE)
-        change = np.clip(self._gain * relative, -0.5, 0.5) * rgb
-        placed = cv2.warpAffine(change, track.placement[:2], picture.shape[1::-1])
-        return cv2.add(picture, placed, dtype=cv2.CV_8U)
+        centre, reach = canvas.centre_of(placement), np.abs(placement[:2, :2]).sum(axis=1) * canvas.SIDE / 2
+        (left, top), (right, bottom) = np.maximum([centre - reach, centre + reach + 1], 0).astype(int)
+        if (part := picture[top:bottom, left:right]).size:
+            placed = cv2.warpAffine(self._change, (canvas.shift(-left, -top) @ placement)[:2], part.shape[1::-1])
+            part[:] = cv2.add(part, placed, dtype=cv2.CV_8U)
+        return picture

@@ -1,0 +1,182 @@
+"""Figures for docs/live.md and docs/monitor.md. It needs the `test` extra.
+
+    python scripts/benchmark_monitor.py cameras             # 4 cameras on a real `evm serve`
+    python scripts/benchmark_monitor.py live VIDEO TRUTH    # `evm live`: error, coverage and pace
+    python scripts/benchmark_monitor.py jpeg VIDEO TRUTH    # what the camera page's compression costs
+    python scripts/benchmark_monitor.py memory              # an hour of frames, as fast as they go
+
+TRUTH is a CSV whose first columns are time_s and bpm. The exit status is 1 when a bar is missed.
+"""
+
+import argparse
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
+
+import cv2
+import httpx
+import numpy as np
+import psutil
+import scenes
+from websockets.sync.client import connect
+
+from evm.frames import RgbFrame
+from evm.monitor.camera_meter import JPEG_QUALITY, CameraMeter
+from evm.monitor.frame_messages import pack
+from evm.pipeline.live.rater import LiveRater
+from evm.pipeline.settings import Settings
+from evm.video import open_video
+
+EVM = [sys.executable, "-m", "evm"]
+WARM_UP_S = 15
+# Ten seconds that hold whole beats and whole strides, so that they loop.
+RUNNER = scenes.Scene((scenes.Actor((126,), (156,), 0.14, face_px=170),), 10, 30, (640, 480))
+
+
+def jpeg_of(rgb, quality=JPEG_QUALITY):
+    return cv2.imencode(".jpg", rgb[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, quality])[1].tobytes()
+
+
+def errors_bpm(windows, truth):
+    time_s, bpm = np.genfromtxt(truth, delimiter=",", skip_header=1, usecols=(0, 1)).T
+    return [
+        abs(each["bpm"] - np.interp(np.linspace(each["start_s"], each["end_s"]), time_s, bpm).mean())
+        for each in windows
+        if each["bpm"]
+    ]
+
+
+@contextmanager
+def monitor():
+    """A running `evm serve`, and a client that is logged in to it."""
+    with (
+        tempfile.TemporaryDirectory() as data,
+        subprocess.Popen([*EVM, "serve", "--data", data, "--port", "0"], stdout=subprocess.PIPE, text=True) as server,
+    ):
+        try:
+            url, setup = (re.search(r"http\S+", server.stdout.readline())[0] for _ in range(2))
+            with httpx.Client(base_url=url, trust_env=False, timeout=30) as staff:
+                password = os.urandom(12).hex()
+                staff.post(setup, data={"name": "Benchmark", "password": password, "password_again": password})
+                staff.headers["X-CSRF-Token"] = re.search(r'csrf-token" content="(.+?)"', staff.get("/").text)[1]
+                yield psutil.Process(server.pid), staff
+        finally:
+            server.terminate()
+
+
+def send(link, jpegs, stop):
+    with connect(f"ws{link.removeprefix('http')}/frames", proxy=None, max_queue=None) as socket:
+        started_s, number = time.monotonic(), 0
+        while not stop.wait(max(0, started_s + number / 30 - time.monotonic())):
+            socket.send(pack(number / 30, jpegs[number % len(jpegs)]))
+            number += 1
+
+
+def cameras(args):
+    if hasattr(os, "sched_setaffinity"):  # the server inherits this, and shares the two cores with the senders
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    jpegs, stop, seen = [jpeg_of(rgb) for rgb in scenes.frames(RUNNER)], threading.Event(), []
+    with monitor() as (server, staff), ThreadPoolExecutor(args.count) as senders:
+        try:
+            for number in range(1, args.count + 1):
+                staff.post("/people/new", data={"name": f"Treadmill {number}", "low_bpm": 50, "high_bpm": 180})
+                link = re.search(r'id="link" href="(.+?)"', staff.post(f"/people/{number}/link").text)[1]
+                senders.submit(send, link, jpegs, stop)
+            time.sleep(WARM_UP_S)
+            family, started_s = [server, *server.children()], time.monotonic()
+            cpu_s = -sum(sum(each.cpu_times()[:2]) for each in family)
+            while (asked_s := time.monotonic()) < started_s + args.seconds:
+                people = staff.get("/api/panel").json()["people"]
+                seen += [(each, time.monotonic() - asked_s) for each in people]
+                time.sleep(0.1)
+            cpu_s += sum(sum(each.cpu_times()[:2]) for each in family)
+            megabytes = sum(each.memory_info().rss for each in family) / 1e6
+        finally:
+            stop.set()
+    ages_s = [np.inf if person["age_s"] is None else person["age_s"] + trip_s for person, trip_s in seen]
+    errors = [abs(person["bpm"] - 126) for person, _ in seen if person["bpm"]]
+    fps = np.mean([person["fps"] for person, _ in seen])
+    megabits = np.mean([len(jpeg) for jpeg in jpegs]) * 30 * 8 / 1e6
+    print(f"{args.count} simulated cameras of 640 × 480 at 30 fps, {megabits:.0f} Mbit/s each, for {args.seconds} s")
+    print(f"measured {fps:.1f} fps; age of a rate: median {np.median(ages_s):.2f} s, most {max(ages_s):.2f} s")
+    print(f"a rate {len(errors) / len(seen):.0%} of the time, mean error {np.mean(errors):.2f} bpm")
+    print(f"server: {cpu_s / args.seconds:.2f} cores, {megabytes:.0f} MB")
+    return max(ages_s) <= 2 and fps >= 29.5 and len(errors) >= 0.8 * len(seen) and np.mean(errors) <= 3
+
+
+def live(args):
+    started_s = time.monotonic()
+    with subprocess.Popen([*EVM, "live", args.video, "--json"], stdout=subprocess.PIPE) as process:
+        lines = [{**json.loads(text), "wall_s": time.monotonic() - started_s} for text in process.stdout]
+    rated = [line for line in lines if line["people"] and line["people"][0]["bpm"]]
+    if not rated:
+        print("no rate")
+        return False
+    error = np.mean(errors_bpm([line["people"][0] for line in rated], args.truth))
+    share = np.mean([line in rated for line in lines if line["time_s"] > 12])
+    delays_s = [line["wall_s"] - line["time_s"] for line in lines]
+    print(f"{len(lines)} lines; first rate {rated[0]['wall_s']:.1f} s after the command was started")
+    print(f"mean error {error:.2f} bpm; a rate in {share:.0%} of the lines after 12 s")
+    print(f"delay with start-up: first line {delays_s[0]:.2f} s, last {delays_s[-1]:.2f} s, most {max(delays_s):.2f} s")
+    print(f"dropped {lines[-1]['dropped_frames']} frames")
+    return error <= 3 and share >= 0.8 and rated[0]["wall_s"] <= 12 and delays_s[-1] < delays_s[0] + 1
+
+
+def jpeg(args):
+    runs = {quality: (CameraMeter(), [], []) for quality in (None, JPEG_QUALITY, 85, 70, 50)}
+    for frame in open_video(args.video).frames():
+        plain = frame.to_rgb()
+        for quality, (meter, windows, sizes) in runs.items():
+            sent = jpeg_of(plain, quality) if quality else b""
+            rgb = cv2.imdecode(np.frombuffer(sent, np.uint8), cv2.IMREAD_COLOR_RGB) if quality else plain
+            sizes.append(len(sent) or plain.size)
+            if (reading := meter.add(RgbFrame(frame.time_s, rgb))) and reading.window.end_s >= 9:
+                windows.append(vars(reading.window))
+    for quality, (_, windows, sizes) in runs.items():
+        errors = errors_bpm(windows, args.truth)
+        print(
+            f"quality {quality or 'raw':>3}: {np.mean(sizes) / 1e3:5.0f} kB a frame, a rate in {len(errors)} of "
+            f"{len(windows)} windows, mean error {np.mean(errors or [np.nan]):.2f} bpm"
+        )
+    return True
+
+
+def memory(args):
+    pictures = list(scenes.frames(scenes.Scene((scenes.Actor(),), 5, 10)))
+    rater, held = LiveRater(Settings()), []
+    for number in range(1, 600 * args.minutes + 1):
+        rater.add(RgbFrame(number / 10, pictures[number % len(pictures)]))
+        rater.update(number / 10)
+        if number % (100 * args.minutes) == 0:
+            held.append(psutil.Process().memory_info().rss / 1e6)
+            print(f"{number / 600:.0f} min: {held[-1]:.0f} MB", flush=True)
+    return held[-1] < held[0] + 10
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    commands = parser.add_subparsers(required=True)
+    parsers = {work: commands.add_parser(work.__name__) for work in (cameras, live, jpeg, memory)}
+    for work, each in parsers.items():
+        each.set_defaults(work=work)
+        if work in (live, jpeg):
+            each.add_argument("video")
+            each.add_argument("truth")
+    parsers[cameras].add_argument("--count", type=int, default=4)
+    parsers[cameras].add_argument("--seconds", type=int, default=60)
+    parsers[memory].add_argument("--minutes", type=int, default=60)
+    args = parser.parse_args()
+    return 0 if args.work(args) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

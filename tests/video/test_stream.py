@@ -1,0 +1,108 @@
+import functools
+import http.server
+import shutil
+import threading
+import time
+from contextlib import closing, suppress
+from itertools import islice
+from types import SimpleNamespace
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from evm.errors import InputError
+from evm.video import open_video
+from evm.video import stream as streaming
+from evm.video.camera import Camera
+from evm.video.stream import Stream
+from tests.video.serving import free_port, process, sending
+from tests.waiting import eventually
+
+
+def first_frames(stream, count):
+    def attempt():
+        with suppress(InputError), closing(stream.frames()) as frames:
+            return list(islice(frames, count))
+
+    return eventually(attempt)
+
+
+def test_an_http_stream_gives_the_files_frames_and_times(pattern):
+    url = f"http://127.0.0.1:{free_port()}/live"
+    with sending(pattern, "-c copy -f mpegts", url):
+        frames = first_frames(Stream(url), 20)
+    for found, known in zip(frames, list(open_video(pattern).frames())[:20], strict=True):
+        assert (found.time_s, found.key) == (pytest.approx(known.time_s, abs=1e-3), known.key)
+        assert np.array_equal(found.to_rgb(), known.to_rgb())
+
+
+def test_motion_jpeg_is_timed_by_arrival_unless_its_rate_is_given(pattern, monkeypatch):
+    ticks = iter(range(10**6))
+    monkeypatch.setattr(streaming, "time", SimpleNamespace(perf_counter=lambda: next(ticks) / 7))
+    for fps, period_s in ((None, 1 / 7), (10, 0.1)):
+        url = f"http://127.0.0.1:{free_port()}/live"
+        with sending(pattern, "-an -q:v 2 -f mpjpeg", url):
+            frames = first_frames(Stream(url, fps=fps), 5)
+        assert np.diff([frame.time_s for frame in frames]) == pytest.approx(period_s)
+    assert np.abs(frames[0].to_rgb() - list(open_video(pattern).frames())[0].to_rgb().astype(int)).mean() < 3  # noqa: RUF015
+
+
+def test_an_rtsp_stream(pattern, tmp_path):
+    if not shutil.which("mediamtx"):
+        pytest.skip("the RTSP test needs the server mediamtx on PATH")
+    port = free_port()
+    others = "".join(f"{name}: false\n" for name in ("rtmp", "hls", "webrtc", "srt"))
+    settings = tmp_path / "mediamtx.yml"
+    settings.write_text(f"rtspAddress: 127.0.0.1:{port}\nrtspTransports: [tcp]\n{others}paths:\n  live:\n")
+    url = f"rtsp://127.0.0.1:{port}/live"
+
+    def attempt():
+        with sending(pattern, "-an -c copy -f rtsp", url), suppress(InputError):
+            time.sleep(1)
+            with closing(Stream(url).frames()) as frames:
+                return list(islice(frames, 40))
+
+    with process("mediamtx", settings):
+        frames = eventually(attempt)
+    assert np.median(np.diff([frame.time_s for frame in frames])) == pytest.approx(1 / 30, abs=1e-3)
+
+
+def test_a_file_over_http_has_an_end_and_a_missing_one_keeps_its_password(pattern):
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=pattern.parent)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        home = f"http://user:secret@127.0.0.1:{server.server_port}"
+        whole, missing = Stream(f"{home}/{pattern.name}"), Stream(f"{home}/none?key=secret")
+        assert (len(list(whole.frames())), whole.is_finite) == (120, True)
+        with pytest.raises(InputError, match="404") as caught:
+            list(missing.frames())
+        server.shutdown()
+    assert "secret" not in f"{missing.name} {caught.value}"
+
+
+@given(st.sampled_from(["http://", "rtsp://", "file://", "ftp://", ""]), st.text("a1:@/?[]\n ", max_size=12))
+def test_an_address_is_taken_or_refused(scheme, rest):
+    with suppress(InputError):
+        name = Stream(scheme + rest).name  # which connects to nothing
+        assert name.startswith(("http://", "rtsp://"))
+        assert not set("?\n") & set(name)
+
+
+def test_a_camera_gives_rgb_and_is_released(monkeypatch):
+    grabs, released = iter([True, True, False]), []
+    blue = np.full((8, 8, 3), (255, 0, 0), np.uint8)
+    driver = SimpleNamespace(
+        grab=lambda: next(grabs), retrieve=lambda: (True, blue), release=lambda: released.append(1)
+    )
+    monkeypatch.setattr(
+        cv2, "VideoCapture", lambda number: SimpleNamespace(**vars(driver), isOpened=lambda: number == 0)
+    )
+    first, second = Camera(0).frames()
+    assert (first.time_s, first.rgb[0, 0].tolist()) == (0, [0, 0, 255])
+    assert second.time_s > 0
+    with pytest.raises(InputError, match="not connected"):
+        list(Camera(1).frames())
+    assert len(released) == 2
