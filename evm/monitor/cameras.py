@@ -17,7 +17,7 @@ from evm.monitor.limits import Limits
 from evm.monitor.people import Person
 from evm.pipeline.live.backlog import Backlog
 
-_WAITING_S = 0.5  # the most that a frame waits for the worker
+_THIN_S, _WAITING_S = 0.3, 1.5  # of frames waiting for the worker: when thinning starts, and the most
 _WATCHED_S = 2.0  # magnifying stops when nobody has asked for it for this long
 _FINISH_S = 20.0
 
@@ -35,7 +35,7 @@ class Camera:
         self.may_return = False  # whether the page should connect again by itself
         self._limits, self._on_reading = limits, on_reading
         self._intake = Intake(limits)
-        self._backlog: Backlog[Shot] = Backlog(_WAITING_S, 32 << 20)
+        self._backlog: Backlog[Shot] = Backlog(_WAITING_S, 32 << 20, thin_s=_THIN_S)
         self._pictures = {False: (0.0, b""), True: (0.0, b"")}  # by whether it is magnified: when it came, and the JPEG
         self._watched_s = -_WATCHED_S
         self._process, self._pipe = start_child(serve_camera, folder)

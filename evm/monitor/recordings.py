@@ -10,6 +10,7 @@ from evm.pipeline.live.tape import Tape
 from evm.pipeline.settings import Settings
 
 _LENGTH_S = 600.0
+_SETTINGS = Settings(encoder_preset="superfast")  # the cores are wanted for measuring
 
 
 class Reel:
@@ -24,7 +25,7 @@ class Reel:
         problem = self.close() if frame.time_s - self._started_s >= _LENGTH_S else None
         if self._tape is None:
             name = datetime.now(UTC).strftime("%Y-%m-%dT%H-%M-%S.%f")[:-3]
-            self._tape, self._started_s = Tape(self._folder / f"{name}Z.mp4", Settings()), frame.time_s
+            self._tape, self._started_s = Tape(self._folder / f"{name}Z.mp4", _SETTINGS), frame.time_s
         self._tape.add(frame)
         return problem
 

@@ -14,7 +14,7 @@ def database(tmp_path):
 
 @pytest.fixture
 def server(tmp_path):
-    with running(tmp_path / "data", max_upload_mb=1, max_cameras=2) as started:
+    with running(tmp_path / "data", max_upload_mb=5, max_cameras=2) as started:
         yield started
 
 

@@ -40,7 +40,7 @@ def test_what_is_no_video_fails_in_one_line_without_the_servers_path(staff):
 
 
 def test_an_upload_over_the_limit_leaves_nothing(server, staff):
-    for content in (bytes(1_000_001), iter([bytes(500_000), bytes(500_001)])):  # the second declares no length
+    for content in (bytes(5_000_001), iter([bytes(5_000_000), b"1"])):  # the second declares no length
         assert staff.post("/api/analyses", content=content).status_code == 413
     assert server.services.analyses.all() == list(server.services.folder.glob("analyses/*")) == []
 

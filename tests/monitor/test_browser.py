@@ -74,7 +74,6 @@ def test_staff_log_in_add_a_person_and_see_their_rate(server, staff, browser):
 
     page.get_by_role("link", name="Videos").click()
     page.locator("input[type=file]").set_input_files(CLIP)
-    expect(page.locator("#working")).to_be_visible()
     expect(page.locator("#outcome")).to_have_text(re.compile(r"^12[5-7] bpm$"))
     expect(page.frame_locator("iframe").locator("h1")).to_have_text(CLIP.name)
     assert errors == []

@@ -31,6 +31,7 @@ function upload(file) {
 }
 
 input.addEventListener("change", () => upload(input.files[0]));
+upload(input.files[0]); // chosen before this script had loaded
 for (const kind of ["dragover", "dragleave", "drop"]) {
   document.addEventListener(kind, (event) => {
     event.preventDefault();

@@ -1,7 +1,8 @@
-"""A queue between two threads that drops its oldest frames, so that neither delay nor memory can grow."""
+"""A queue between two threads that drops frames, so that neither delay nor memory can grow."""
 
 from __future__ import annotations
 
+import math
 import threading
 from collections import deque
 from collections.abc import Iterator
@@ -9,13 +10,20 @@ from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 
+_THINNED_S = (0.07, 0.105)  # the longest step between frames that thinning makes: when behind, and when far behind
+
 
 class Backlog(Generic[Item]):
-    """Holds at most `most_s` seconds of frames and `most_bytes`, and always the newest frame."""
+    """Holds at most `most_s` seconds of frames and `most_bytes`, and always the newest frame.
 
-    def __init__(self, most_s: float, most_bytes: int = 256 << 20) -> None:
+    From `thin_s` seconds on, it skips frames evenly, down to 10 a second. A tracker and a spectrum bear that far
+    better than the gaps that dropping the oldest leaves.
+    """
+
+    def __init__(self, most_s: float, most_bytes: int = 256 << 20, *, thin_s: float = math.inf) -> None:
         self.dropped = 0
-        self._most_s, self._most_bytes = most_s, most_bytes
+        self._most_s, self._most_bytes, self._thin_s = most_s, most_bytes, thin_s
+        self._given_s = -math.inf
         self._waiting: deque[tuple[Item, float, int]] = deque()
         self._bytes = 0
         self._closed = False
@@ -36,7 +44,16 @@ class Backlog(Generic[Item]):
         """The oldest item. None if there is none in time, or none will come."""
         with self._changed:
             self._changed.wait_for(lambda: self._waiting or self._closed, timeout_s)
-            return self._take() if self._waiting else None
+            if not self._waiting:
+                return None
+            behind_s = self._waiting[-1][1] - self._waiting[0][1]
+            if behind_s > self._thin_s:
+                step_s = _THINNED_S[behind_s > 2 * self._thin_s]
+                while len(self._waiting) > 1 and self._waiting[1][1] - self._given_s <= step_s:
+                    self._take()
+                    self.dropped += 1
+            self._given_s = self._waiting[0][1]
+            return self._take()
 
     def close(self) -> None:
         """No more will be put. What is waiting can still be taken."""

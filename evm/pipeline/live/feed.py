@@ -16,7 +16,7 @@ from evm.pipeline.live.sources import File, LiveSource
 from evm.pipeline.live.tape import Tape
 from evm.pipeline.live.threads import start_sheltered
 
-_WAITING_S = 1.0  # the most that a frame waits to be measured
+_THIN_S, _WAITING_S = 0.6, 2.0  # of frames waiting to be measured: when thinning starts, and the most
 _POLL_S = 0.1
 _SILENCE_S, _OPENING_S = 5.0, 15.0  # without a frame: once connected, and while connecting
 _FIRST_TRIES_S = 3.0  # a server that was started a moment ago may not be listening yet
@@ -28,7 +28,7 @@ class Feed:
     """Frames on one clock that runs through every loss. `get` and `close` belong to one thread."""
 
     def __init__(self, source: LiveSource, *, retry_s: float | None = None, tape: Tape | None = None) -> None:
-        self.backlog: Backlog[Frame] = Backlog(_WAITING_S)
+        self.backlog: Backlog[Frame] = Backlog(_WAITING_S, thin_s=_THIN_S)
         self.connected = False
         self._source, self._tape = source, tape
         self._retry_s = math.inf if retry_s is None else retry_s

@@ -69,8 +69,8 @@ def test_a_source_that_stays_late_is_dropped(monkeypatch):
     assert "too late" in feed.take_notes()[0]
 
 
-def test_a_reader_that_falls_behind_gets_only_the_last_second():
-    feed = Feed(Scripted(np.arange(17) / 8), retry_s=0)
+def test_a_reader_that_falls_behind_gets_only_the_last_two_seconds():
+    feed = Feed(Scripted(np.arange(21) / 8), retry_s=0)
     eventually(feed.take_notes)
-    assert drain(feed) == list(np.arange(8, 17) / 8)
-    assert feed.backlog.dropped == 8
+    assert drain(feed) == list(np.arange(4, 21) / 8)
+    assert feed.backlog.dropped == 4
