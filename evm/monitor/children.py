@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import multiprocessing
+import os
 import signal
 import warnings
 from collections.abc import Callable, Iterator
@@ -14,6 +15,7 @@ from evm.errors import EvmWarning
 
 def start_child(work: Callable[..., None], *arguments: Any) -> tuple[Any, Any]:
     """The process and our end of a pipe. `work` gets the other end first, and must end when the pipe closes."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads would spin on the other children's cores
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_run, args=(work, theirs, *arguments), daemon=True)

@@ -48,7 +48,7 @@ class Backlog(Generic[Item]):
                 return None
             behind_s = self._waiting[-1][1] - self._waiting[0][1]
             if behind_s > self._thin_s:
-                step_s = _THINNED_S[behind_s > 2 * self._thin_s]
+                step_s = _THINNED_S[1] if behind_s > 2 * self._thin_s else _THINNED_S[0]
                 while len(self._waiting) > 1 and self._waiting[1][1] - self._given_s <= step_s:
                     self._take()
                     self.dropped += 1
