@@ -32,6 +32,8 @@ ENCODER_PRESETS = (
     "veryslow",
     "placebo",
 )
+# x264 is built to drop changes too faint to see, and a pulse is one. These keep it, for about twice the size.
+_FAINT_CHANGES = "bframes=0:chroma-qp-offset=-8:dct-decimate=0:fast-pskip=0"
 _TICKS_PER_S = 90_000  # divides evenly by the common frame rates, 29.97 included
 _DISK_FAULT = re.compile(r"No space left on device|File too large|Dis[kc] quota exceeded|Input/output error")
 
@@ -67,7 +69,16 @@ def write_video(
         # A raw pipe carries no times, so the frames travel in IVF.
         arguments = ["-copyts", "-probesize", "32", "-f", "ivf", "-i", "pipe:0", *inputs, "-map", "0:v", *sound]
         arguments += ["-vf", _colour_filters(first, source), "-fps_mode", "passthrough", "-enc_time_base:v", "demux"]
-        arguments += ["-c:v", "libx264", "-crf", f"{crf:g}", "-preset", preset, "-x264-params", f"fps={rate}"]
+        arguments += [
+            "-c:v",
+            "libx264",
+            "-crf",
+            f"{crf:g}",
+            "-preset",
+            preset,
+            "-x264-params",
+            f"fps={rate}:{_FAINT_CHANGES}",
+        ]
         arguments += ["-bsf:v", f"setts=pts=PTS:dts=DTS:duration={round(_TICKS_PER_S / rate)}"]
         arguments += ["-map_metadata", "-1", "-map_chapters", "-1", "-f", FORMATS[path.suffix.lower()]]
         arguments += [] if path.suffix.lower() == ".mkv" else ["-movflags", "+faststart"]
