@@ -1,0 +1,55 @@
+"""Known signals, and ways to measure them back."""
+
+import numpy as np
+import scenes
+
+import evm
+from evm.frames import RgbFrame
+from evm.pipeline.recording import Recorder
+from evm.signals import Signals
+
+SKIN = np.array([180.0, 130, 110])
+BLOOD = np.array([0.45, 1, 0.7])
+
+
+def beats(time_s, bpm):
+    """A pulse wave at one rate, or at a rate for each time."""
+    turns = 2 * np.pi * np.cumsum(np.gradient(time_s) * bpm) / 60
+    return np.sin(turns) + 0.25 * np.sin(2 * turns - 1)
+
+
+def skin_trace(time_s, bpm, *, strength=0.004, shade=BLOOD, noise=0.05, seed=0):
+    clean = SKIN * (1 - strength * np.outer(beats(time_s, bpm), shade))
+    return clean + np.random.default_rng(seed).normal(0, noise, clean.shape)
+
+
+def trace_signals(time_s, bpm, **options):
+    return Signals.from_trace(time_s, skin_trace(time_s, bpm, **options))
+
+
+def strongest_bpm(wave, rate_hz, low=42, high=220):
+    bpm = 60 * np.fft.rfftfreq(16384, 1 / rate_hz)
+    power = np.abs(np.fft.rfft((wave - np.mean(wave)) * np.hanning(len(wave)), 16384))
+    return bpm[np.argmax(power * (bpm > low) * (bpm < high))]
+
+
+def amplitude(time_s, values, bpm):
+    """The complex amplitude, relative to a sine, of the rhythm at this rate."""
+    turns = 2 * np.pi * bpm / 60 * np.asarray(time_s)
+    sine, cosine, _ = np.linalg.lstsq(np.column_stack([np.sin(turns), np.cos(turns), np.ones(len(turns))]), values)[0]
+    return sine + 1j * cosine
+
+
+def rate_of(scene, **options):
+    return evm.rate(scenes.frames(scene), fps=scene.fps, **options)
+
+
+def recorded(scene, pictures=None, **options):
+    recorder = Recorder(evm.Settings(**options))
+    for time_s, picture in zip(scene.times(), pictures or scenes.frames(scene), strict=True):
+        recorder.add(RgbFrame(time_s, picture))
+    return recorder
+
+
+def rates(person):
+    return [window.bpm for window in person.windows]
