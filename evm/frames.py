@@ -6,12 +6,13 @@ A frame stays in the form it came in. Colour is converted only for the part that
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
 
 Box = tuple[float, float, float, float]  # x, y, width, height
+EVERYTHING: Box = (0, 0, 1 << 20, 1 << 20)
 
 # The shares of red and blue in luma, by ffmpeg's names for the matrices.
 LUMA_SHARES = {
@@ -90,7 +91,7 @@ class YuvFrame:
 
     def to_rgb(self) -> np.ndarray:
         """The whole picture as uint8 RGB."""
-        return to_bytes(self.crop((0, 0, *self.luma.shape[::-1])).rgb)
+        return to_bytes(self.crop(EVERYTHING).rgb)
 
     def to_yuv(self) -> YuvFrame:
         return self
@@ -134,6 +135,18 @@ Frame = YuvFrame | RgbFrame
 def to_bytes(image: np.ndarray) -> np.ndarray:
     """Round and clip to uint8."""
     return image if image.dtype == np.uint8 else cv2.convertScaleAbs(np.maximum(image, 0))
+
+
+def add_change(plane: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """A uint8 plane plus a float32 change, which is overwritten. Dither keeps a change of under one step on average."""
+    change += _dither(plane.shape)
+    return cv2.add(plane, change, dtype=cv2.CV_8U)
+
+
+@lru_cache(maxsize=4)
+def _dither(shape: tuple[int, int]) -> np.ndarray:
+    bayer = np.array([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]], np.float32)
+    return np.tile((bayer - 7.5) / 16, (shape[0] // 4 + 1, shape[1] // 4 + 1))[: shape[0], : shape[1]]
 
 
 def _bounds(box: Box, shape: tuple[int, ...]) -> tuple[int, int, int, int]:

@@ -16,6 +16,7 @@ import skimage.data
 FACE_CENTRE, FACE_WIDTH = (224, 118), 92  # in the portrait
 BLOOD = np.float32([0.45, 1.0, 0.7])
 H264 = ("-c:v", "libx264", "-preset", "veryfast", "-crf", "17", "-pix_fmt", "yuv420p")
+LIKE_A_PHONE = (*H264, "-bf", "0", "-g", "30", "-crf", "-1", "-b:v", "650k")  # a set bit rate, even for a still scene
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Body:
             cover = cv2.fillConvexPoly(
                 np.zeros_like(skin), np.array([(x, y - 8), (x - 28, y + 38), (x, y + 58), (x + 28, y + 38)]), 1
             )
-            self._photo[cover > 0], skin = (50, 100, 160), skin * (1 - cover)
+            self._photo[cover > 0], skin = (80, 140, 215), skin * (1 - cover)
         lower = (np.arange(320) > self._centre[1])[:, None, None]
         self._perfused = [np.float32(self._photo * skin[..., None] * BLOOD * part) for part in (~lower, lower)]
 
@@ -101,17 +102,19 @@ class Body:
         matrix[:, 2] = home + offset - matrix[:, :2] @ self._centre
         return matrix
 
+    def blood(self, time_s):
+        """The pulse wave."""
+        beat = np.interp(time_s, self._time_s, self._beat)
+        return self.actor.pulse * (np.sin(beat) + 0.25 * np.sin(2 * beat - 1))
+
     def draw(self, picture, time_s):
         actor, step = self.actor, np.interp(time_s, self._time_s, self._step)
         if actor.away_s[0] <= time_s < actor.away_s[1]:
             return picture
         photo = self._photo
         for delay_s, part in zip((0, actor.chin_delay_s), self._perfused, strict=True):
-            beat = np.interp(time_s - delay_s, self._time_s, self._beat)
             # Each footfall shakes blood into the face too, so colour alone cannot tell steps from beats.
-            blood = actor.pulse * (np.sin(beat) + 0.25 * np.sin(2 * beat - 1)) + 0.012 * actor.bounce * np.sin(
-                step + self._lags[3]
-            )
+            blood = self.blood(time_s - delay_s) + 0.012 * actor.bounce * np.sin(step + self._lags[3])
             photo = cv2.scaleAdd(part, -float(blood), photo)
         light = 1 + actor.bounce * np.sin(step + self._lags[4]) * np.array([0.09, 0.075, 0.05])
         photo = cv2.transform(photo, np.diag(light))
@@ -159,11 +162,13 @@ def write(scene, path, output=H264):
 
 
 SAMPLES = {
-    "simulated-still-72bpm": Scene((Actor(face_px=130),), 15, size=(480, 360), seed=1, noise=1),
-    "simulated-jog-126bpm": Scene((Actor((126,), (156,), 0.14, face_px=130),), 20, size=(480, 360), seed=2, noise=1),
+    "simulated-still-72bpm": Scene((Actor(face_px=130),), 15, size=(400, 300), seed=1),
+    "simulated-jog-126bpm": Scene((Actor((126,), (156,), 0.14, face_px=130),), 20, size=(400, 300), seed=2),
 }
 
 if __name__ == "__main__":
     for name, sample in SAMPLES.items():
         tags = ("-colorspace", "smpte170m", "-metadata", "title=Simulated footage with a known pulse")
-        print(write(sample, Path(__file__).resolve().parents[1] / "sample_videos" / f"{name}.mp4", (*H264, *tags)))
+        print(
+            write(sample, Path(__file__).resolve().parents[1] / "sample_videos" / f"{name}.mp4", (*LIKE_A_PHONE, *tags))
+        )

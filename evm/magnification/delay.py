@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections import deque
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Self
 
@@ -62,7 +63,5 @@ class DelayLine:
 
     def __exit__(self, *_: object) -> None:
         if self._file:
-            try:
+            with suppress(OSError):  # a full disk, which `put` has already reported
                 self._file.close()
-            except OSError:  # a full disk, which `put` has already reported
-                pass

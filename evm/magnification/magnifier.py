@@ -15,7 +15,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from evm.frames import Frame, YuvFrame
+from evm.frames import Frame, YuvFrame, add_change
 from evm.magnification import pyramid
 from evm.magnification.delay import DelayLine
 from evm.magnification.temporal import BandPass
@@ -39,7 +39,7 @@ class Gains:
 
     def give(self, plane: np.ndarray, change: np.ndarray) -> np.ndarray:
         change = change.reshape([-(-side >> self.first) for side in plane.shape])
-        return cv2.add(plane, pyramid.expand(change, self.first, plane.shape), dtype=cv2.CV_8U)
+        return add_change(plane, pyramid.expand(change, self.first, plane.shape))
 
 
 def colour_gains(shape: tuple[int, ...], alpha: float, levels: int | None = None) -> Gains:

@@ -33,9 +33,12 @@ class BandPass:
         # Each edge falls from the band's middle half, over a width that ends before the next octave.
         self._edge_hz = min(max(2 * quarter, _SHARPEST_HZ), low / 2 + quarter)
         self._cuts_hz = (low + quarter - self._edge_hz / 2, max(high, high - quarter + self._edge_hz / 2))
-        self._middle_hz = np.linspace(low + quarter, high - quarter, 7)
-        self._outside_hz = np.concatenate([np.linspace(0, low / 2, 4), high * np.array([2, 2.3, 2.7, 3.2])])
         self.reach_s = 1.05 / self._edge_hz
+        apart_hz = 0.4 / self.reach_s  # the filter's gain cannot stray between frequencies this close
+        self._middle_hz = np.linspace(low + quarter, high - quarter, max(7, round(2 * quarter / apart_hz)))
+        above_hz = np.arange(2 * high, 4 * high + apart_hz, apart_hz)[:60]
+        self._outside_hz = np.concatenate([np.linspace(0, low / 2, 4), above_hz])
+        self._last: tuple[np.ndarray, np.ndarray] = (np.empty(0), np.empty(0))
         self._spacing_s = 1 / (10 * high)  # closer frames add nothing but noise, so they are merged
 
     def weights(self, sample_s: np.ndarray, time_s: float) -> np.ndarray:
@@ -43,26 +46,35 @@ class BandPass:
         lag_s = sample_s - time_s
         # Near an end, look further the other way, so that there is as much to go on.
         middle_s = min(max(0.0, lag_s[0] + self.reach_s), max(lag_s[-1] - self.reach_s, lag_s[0] + self.reach_s))
-        inside = np.abs(lag_s - middle_s) <= self.reach_s
+        inside = np.abs(lag_s - middle_s) <= self.reach_s + 1e-4
         result = np.zeros(len(sample_s))
-        if inside.sum() < 4:
-            return result
-        lag_s = lag_s[inside]
+        if inside.sum() >= 4:
+            lag_s, known_s = lag_s[inside], self._last[0]
+            if len(lag_s) != len(known_s) or np.abs(lag_s - known_s).max() > 2e-5:  # even frames share their weights
+                self._last = (lag_s, self._design(lag_s))
+            result[inside] = self._last[1]
+        return result
+
+    def _design(self, lag_s: np.ndarray) -> np.ndarray:
         share_s = np.minimum(np.gradient(lag_s), 0.5 / self._cuts_hz[1])
         taper = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (lag_s / self.reach_s) ** 2, 0))) / np.i0(_KAISER_BETA)
         low, high = self._cuts_hz
         ideal = 2 * high * np.sinc(2 * high * lag_s) - 2 * low * np.sinc(2 * low * lag_s)
         weights = ideal * taper * share_s * (np.abs(lag_s) <= self.reach_s)
         # Uneven times and the clip's ends spoil that filter. Make the least change that restores its gains.
-        outside_hz = self._outside_hz[self._outside_hz < 0.5 / np.median(share_s)]
+        outside_hz = self._outside_hz[
+            self._outside_hz < 0.5 / np.mean(np.diff(lag_s)) - self._cuts_hz[1] / 4
+        ]  # what frames can show
         turns = 2 * np.pi * np.outer(np.concatenate([self._middle_hz, outside_hz]), lag_s)
-        rows = np.vstack([np.cos(turns), np.sin(turns), 100 * np.ones_like(lag_s), 10 * lag_s / self.reach_s])
+        care = np.where(np.arange(len(turns)) < len(self._middle_hz), 2.0, 1.0)[:, None]
+        rows = np.vstack(
+            [care * np.cos(turns), care * np.sin(turns), 100 * np.ones_like(lag_s), 10 * lag_s / self.reach_s]
+        )
         wanted = np.zeros(len(rows))
-        wanted[: len(self._middle_hz)] = 1
+        wanted[: len(self._middle_hz)] = 2
         freedom = rows * (share_s / share_s.sum() * (0.2 + taper))
         weights += np.linalg.solve(freedom @ rows.T + 0.003 * np.eye(len(rows)), wanted - rows @ weights) @ freedom
-        result[inside] = weights - weights.mean()
-        return result
+        return weights - weights.mean()
 
     def filter(self, samples: Iterable[tuple[float, np.ndarray]]) -> Iterator[np.ndarray]:
         """The band-passed part of each (time, flat float32 array), in order, a bounded time after it came in."""

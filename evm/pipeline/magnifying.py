@@ -11,8 +11,10 @@ from evm.files import PathLike, check_output
 from evm.pipeline import rendering
 from evm.pipeline.inputs import Progress, open_source, read, warn
 from evm.pipeline.rating import read_video, record
+from evm.pipeline.recording import Subject
 from evm.pipeline.settings import Settings
 from evm.preprocessing.steadying import Steadier
+from evm.result import Person
 from evm.video.writing import check_format
 
 
@@ -40,7 +42,10 @@ def _write(
     if magnifies:
         settings = rendering.with_gain(rendering.with_band(settings, source.fps))
     steadies = settings.stabilizer != "none" or not magnifies
-    subjects, people, steadier, notes = [], (), None, []
+    subjects: list[Subject] = []
+    people: tuple[Person, ...] = ()
+    notes: list[str] = []
+    steadier = None
     if settings.overlay:  # its box and rate follow the face, whether or not the picture does
         reading = read_video(source, settings if steadies else replace(settings, stabilizer="features"), progress)
         subjects, people = reading.subjects, reading.result.people

@@ -19,7 +19,7 @@ from evm.pipeline.inputs import Progress, array_frames, open_source, read, warn
 from evm.pipeline.measuring import Measurement, check_length, measure, search_band, window_spans
 from evm.pipeline.recording import Recorder, Subject
 from evm.pipeline.settings import Settings
-from evm.result import Result, Video
+from evm.result import Result, Video, Window
 from evm.signals import Signals
 from evm.tables.trace import is_table, read_trace
 from evm.video import Source
@@ -86,16 +86,12 @@ def _read_recorded(recorder: Recorder, name: str) -> Reading:
     subjects = recorder.subjects
     signals = [subject.signals() for subject in subjects]
     settings, notes = _searching(recorder.settings, signals, recorder.frames / (span[1] - span[0]))
-    measurements = [measure(each, spans, settings) for each in signals]
+    no_skin = Measurement(tuple(Window(*each, None, 0.0, "no_skin", None) for each in spans), ())
+    measurements = [measure(each, spans, settings) if len(each.time_s) else no_skin for each in signals]
     people = tuple(
         describe(number, measurement, span, subject, subject.footage(recorder.frames))
         for number, (subject, measurement) in enumerate(zip(subjects, measurements, strict=True), 1)
     )
-    notes += [
-        f"The {settings.skin} rule found no skin on person {person.id}. Pass another --skin."
-        for person, subject in zip(people, subjects, strict=True)
-        if not subject.has_skin
-    ]
     video = Video(name, None, *recorder.size, recorder.frames, round(span[1] - span[0], 3))
     return Reading(
         Result(video, settings.to_dict(), people, (*notes, *_grey_notes(measurements))), subjects, measurements

@@ -33,7 +33,7 @@ class Subject:
     def __init__(self, track: Track, region: Region, rgb: np.ndarray, settings: Settings) -> None:
         self.track, self.region = track, region
         self.picture = to_bytes(rgb)
-        within = region.mask(rgb)
+        within = region.mask(rgb, SKIN_RULES[settings.skin])
         skin = without_strays(SKIN_RULES[settings.skin](rgb, within))
         self.has_skin = bool(skin.any())
         self.skin = cv2.GaussianBlur((skin if self.has_skin else within).astype(np.float32), (0, 0), 0.8)

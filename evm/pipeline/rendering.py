@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from evm.errors import NoFaceError, SettingsError
-from evm.frames import Box, Frame, YuvFrame
+from evm.frames import EVERYTHING, Box, Frame, YuvFrame
 from evm.magnification.magnifier import magnify_frames
 from evm.magnification.temporal import check_band
 from evm.pipeline.presenting import Overlay, side_by_side
@@ -62,7 +62,7 @@ def prepared(frames: Generator[Frame], steadier: Steadier | None, settings: Sett
         for frame in frames:
             picture = steadier.steady(frame) if steadier else frame.to_yuv()
             if settings.adjust:
-                rgb = adjust(picture.crop((0, 0, *picture.luma.shape[::-1])).rgb, settings.adjust)
+                rgb = adjust(picture.crop(EVERYTHING).rgb, settings.adjust)
                 picture = YuvFrame.from_rgb(picture.time_s, rgb, picture.colour)
             yield picture
 

@@ -9,12 +9,13 @@ from typing import Protocol
 import cv2
 import numpy as np
 
-from evm.errors import EvmError
-from evm.frames import Box, Frame
+from evm.errors import BROKEN_OPENCV, EvmError
+from evm.frames import EVERYTHING, Box, Crop, Frame, to_bytes
 from evm.preprocessing.canvas import apart
 
 _SCAN_PIXELS = 480 * 270
 _CLOSE_UP_PX = 44
+_LIFT = np.uint8(np.log1p(np.arange(256) / 30) * 255 / np.log1p(255 / 30))  # gives a dark face a light one's contrast
 # Neighbouring windows that must agree in a close look. Clutter that passes a scan seldom gathers this many.
 _VOTES = {"front": 9, "left": 14, "right": 14}
 
@@ -25,8 +26,8 @@ class Detector(Protocol):
     def scan(self, frame: Frame, *, thorough: bool) -> list[Box]:
         """Every face in the frame, surest first. A scan that is not thorough may miss tiny or turned ones."""
 
-    def confirm(self, frame: Frame, box: Box) -> Box | None:
-        """The face at about this place and size, if there is one."""
+    def confirm(self, frame: Frame, box: Box, *, precise: bool = False) -> Box | None:
+        """The face at about this place and size, if there is one. A precise box may cost more."""
 
 
 class HaarDetector:
@@ -43,38 +44,38 @@ class HaarDetector:
             if self._thorough_scans % 2 == 0 and frame.luma.size > 2 * _SCAN_PIXELS:
                 passes.append(("front", 3 * _SCAN_PIXELS, 34))  # only the sizes that the first pass cannot see
         faces: list[Box] = []
+        most_pixels = max(pixels for _, pixels, _ in passes)
+        whole = frame.crop(EVERYTHING, max(0, int(np.log2(frame.luma.size / most_pixels) / 2)))
+        picture = cv2.LUT(_value(whole), _LIFT)
         for side, pixels, largest in passes:
             scale = min(1.0, (pixels / frame.luma.size) ** 0.5)
-            for box, _ in self._detect(side, _resized(frame.luma, scale), 1.2, 1, 24, largest):
+            for box, _ in self._detect(side, _resized(picture, scale * whole.shrink), 1.2, 1, 24, largest):
                 rough: Box = (box[0] / scale, box[1] / scale, box[2] / scale, box[3] / scale)
                 if all(apart(rough, face) > 0.6 for face in faces) and (face := self._look(frame, rough, [side])):
                     faces.append(face)
         return faces
 
-    def confirm(self, frame: Frame, box: Box) -> Box | None:
-        return self._look(frame, box, list(_VOTES))
+    def confirm(self, frame: Frame, box: Box, *, precise: bool = False) -> Box | None:
+        return self._look(frame, box, list(_VOTES), _CLOSE_UP_PX * (3 if precise else 1))
 
-    def _look(self, frame: Frame, box: Box, sides: list[str]) -> Box | None:
+    def _look(self, frame: Frame, box: Box, sides: list[str], face_px: int = _CLOSE_UP_PX) -> Box | None:
         x, y, width, height = box
-        crop = frame.crop(
-            (x - 0.4 * width, y - 0.4 * height, 1.8 * width, 1.8 * height), max(0, int(np.log2(width / 64)))
-        )
-        scale = _CLOSE_UP_PX * crop.shrink / width
-        image = _resized(crop.luma, scale)
+        halvings = max(0, int(np.log2(width / (1.45 * face_px))))
+        crop = frame.crop((x - 0.4 * width, y - 0.4 * height, 1.8 * width, 1.8 * height), halvings)
+        scale = face_px * crop.shrink / width
+        image, unit = cv2.createCLAHE(3, (2, 2)).apply(_resized(_value(crop), scale)), crop.shrink / scale
         for side in sides:
-            for (left, top, size, _), votes in self._detect(side, image, 1.06, 3, 30, 64):
-                red, green, blue = cv2.mean(
-                    crop.rgb[
-                        tuple(
-                            slice(int((at + size / 4) / scale), int((at + 0.75 * size) / scale)) for at in (top, left)
-                        )
-                    ]
-                )[:3]
+            for (left, top, size, _), votes in self._detect(
+                side, image, 1.06, 3, face_px * 15 // 22, face_px * 16 // 11
+            ):
+                rows, columns = (
+                    slice(int((at + size / 4) / scale), int((at + 0.75 * size) / scale)) for at in (top, left)
+                )
+                red, green, blue, _ = cv2.mean(crop.rgb[rows, columns])
                 # Skin of every tone is warm. Odd light or a mask can hide that, but then it takes more votes.
-                cold = max(green, blue) > red + 2
-                unit = crop.shrink / scale
+                needed = _VOTES[side] * (1.5 if max(green, blue) > red + 2 else 1)
                 found = (crop.origin[0] + left * unit, crop.origin[1] + top * unit, size * unit, size * unit)
-                if votes >= _VOTES[side] * (1.5 if cold else 1) and apart(found, box) < 0.35:
+                if votes >= needed and apart(found, box) < 0.35:
                     return found
         return None
 
@@ -114,13 +115,16 @@ def load_cascade(name: str) -> cv2.CascadeClassifier:
         text = (Path(cv2.data.haarcascades) / f"haarcascade_{name}.xml").read_text(encoding="utf-8")
         cascade = cv2.CascadeClassifier()
     except (AttributeError, OSError) as error:
-        raise EvmError(
-            "This OpenCV has no face detector, as happens when two OpenCV packages share an environment. "
-            "Uninstall them all, then install opencv-contrib-python-headless."
-        ) from error
+        raise EvmError(BROKEN_OPENCV) from error
     storage = cv2.FileStorage(text, cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
     cascade.read(storage.getFirstTopLevelNode())
     return cascade
+
+
+def _value(crop: Crop) -> np.ndarray:
+    """Each pixel's brightest channel. Dark skin stands out from eyes and hair in it, and a blue mask does not."""
+    red, green, blue = cv2.split(crop.rgb)
+    return to_bytes(cv2.max(cv2.max(red, green), blue))
 
 
 def _resized(image: np.ndarray, scale: float) -> np.ndarray:

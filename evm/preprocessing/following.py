@@ -10,7 +10,7 @@ import numpy as np
 from evm.frames import Box, Crop, Frame
 from evm.preprocessing import canvas
 from evm.preprocessing.skin import adaptive, without_strays
-from evm.preprocessing.views import MakeRegistrar, Match, View
+from evm.preprocessing.views import MakeRegistrar, Match, View, look_at
 
 _NEAR, _FAR = 24, 72  # reach of the search, in canvas pixels
 # Likeness: enough to stay with a view; enough to be the same face; the least that is still a face we know.
@@ -87,7 +87,7 @@ class Follower:
         self.placement, self._velocity = placement, np.zeros(2)
         self._halvings = canvas.halvings_for(placement)
         crop = self._crop(frame, placement, _NEAR)
-        look = View(crop, placement, canvas.oval(1, 1), lambda *_: lambda image: None).look
+        look = look_at(crop, placement)
         view = max(self._views, key=lambda view: view.look @ look)
         self._accept(frame, crop, view, Match(placement, float(view.look @ look), look))
         self._proven_s = frame.time_s
@@ -101,10 +101,10 @@ class Follower:
         view, likeness = self._view, match.likeness if match else 0.0
         first = self._views[0]
         other = first if first.look @ self._look > _GOOD else max(self._views, key=lambda each: each.look @ self._look)
-        if other is not view and (found := other.find(crop, guess, _NEAR)):
-            # Every change of view is a small jolt, so it has to pay. The first view is home.
-            if found.likeness > likeness + 0.05 or (other is first and found.likeness > _GOOD + 0.05):
-                view, match, likeness = other, found, found.likeness
+        found = None if other is view else other.find(crop, guess, _NEAR)
+        # Every change of view is a small jolt, so it has to pay. The first view is home.
+        if found and found.likeness > (min(likeness, _GOOD) if other is first else likeness) + 0.05:
+            view, match, likeness = other, found, found.likeness
         if likeness < _SAME:
             wide = self._crop(frame, self.placement, _FAR)
             if (found := view.find(wide, self.placement, _FAR)) and found.likeness > likeness + 0.1:

@@ -13,12 +13,22 @@ from evm.errors import SettingsError
 from evm.frames import Box, to_bytes
 from evm.preprocessing import canvas
 from evm.preprocessing.detection import load_cascade
+from evm.preprocessing.skin import SkinRule
 from evm.preprocessing.tracking import context_of
 
 WHOLE_FRAME = "frame"
 
 
-def _above_eyes(rgb: np.ndarray) -> np.ndarray:
+def _patch(rgb: np.ndarray, rule: SkinRule) -> np.ndarray:
+    """5 × 5 pixels, as deep inside the skin as can be. The thesis picks them by hand."""
+    depth = cv2.distanceTransform(rule(rgb, canvas.oval(0.7, 0.95)).astype(np.uint8), cv2.DIST_L2, 3)
+    x, y = cv2.minMaxLoc(depth)[3] if depth.any() else (canvas.SIDE // 2,) * 2
+    mask = np.zeros(canvas.SIZE, bool)
+    mask[y - 2 : y + 3, x - 2 : x + 3] = True
+    return mask
+
+
+def _above_eyes(rgb: np.ndarray, rule: SkinRule) -> np.ndarray:
     """Between the eyes' centres, a little above the brows. Where no two eyes are found, their usual place serves."""
     grey = cv2.cvtColor(to_bytes(rgb), cv2.COLOR_RGB2GRAY)[: canvas.SIDE * 5 // 8]
     boxes = load_cascade("eye").detectMultiScale(cv2.resize(grey, None, fx=2, fy=2), 1.05, 3, minSize=(30, 30))
@@ -32,16 +42,16 @@ def _above_eyes(rgb: np.ndarray) -> np.ndarray:
     return canvas.rectangle(left[0], level - 0.85 * apart, right[0], level - 0.4 * apart)
 
 
-# From the first canvas picture of a face (float RGB), the mask to look for skin in.
-FACE_REGIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "face": lambda rgb: canvas.oval(0.8, 1.12),
-    "forehead": lambda rgb: canvas.rectangle(0.25, 0.04, 0.75, 0.24),
-    "cheeks": lambda rgb: canvas.rectangle(0.18, 0.5, 0.38, 0.72) | canvas.rectangle(0.62, 0.5, 0.82, 0.72),
+# From the first canvas picture of a face (float RGB) and the skin rule, the mask to look for skin in.
+FACE_REGIONS: dict[str, Callable[[np.ndarray, SkinRule], np.ndarray]] = {
+    "face": lambda rgb, rule: canvas.oval(0.8, 1.12),
+    "forehead": lambda rgb, rule: canvas.rectangle(0.25, 0.04, 0.75, 0.24),
+    "cheeks": lambda rgb, rule: canvas.rectangle(0.18, 0.5, 0.38, 0.72) | canvas.rectangle(0.62, 0.5, 0.82, 0.72),
     # The papers' own regions: Alzahrani, Roald, Rubin and Guzovsky, Wong.
-    "patch": lambda rgb: canvas.rectangle(0.476, 0.15, 0.524, 0.198),
-    "upper-face": lambda rgb: canvas.rectangle(0.2, -0.1, 0.8, 0.3),
+    "patch": _patch,
+    "upper-face": lambda rgb, rule: canvas.rectangle(0.2, -0.1, 0.8, 0.3),
     "above-eyes": _above_eyes,
-    "cheek-squares": lambda rgb: canvas.rectangle(0.1, 0.5, 0.35, 0.75) | canvas.rectangle(0.55, 0.5, 0.8, 0.75),
+    "cheek-squares": lambda rgb, rule: canvas.rectangle(0.1, 0.5, 0.35, 0.75) | canvas.rectangle(0.55, 0.5, 0.8, 0.75),
 }
 
 
@@ -61,9 +71,9 @@ class Region:
             raise SettingsError(f"--region {self.name!r} leaves the frame. Keep it inside {width} × {height} pixels.")
         return Region(self.name, (x, y, across, down))
 
-    def mask(self, rgb: np.ndarray) -> np.ndarray:
+    def mask(self, rgb: np.ndarray, rule: SkinRule) -> np.ndarray:
         if self.box is None:
-            return FACE_REGIONS[self.name](rgb)
+            return FACE_REGIONS[self.name](rgb, rule)
         across, down = (side / context_of(self.box)[2] / 2 for side in self.box[2:])
         return canvas.rectangle(0.5 - across, 0.5 - down, 0.5 + across, 0.5 + down)
 

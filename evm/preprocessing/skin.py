@@ -7,6 +7,8 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
+SkinRule = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
 
 def adaptive(rgb: np.ndarray, within: np.ndarray) -> np.ndarray:
     """Pixels near the commonest colour of this face, whatever its tone and its light."""
@@ -43,7 +45,7 @@ def everything(rgb: np.ndarray, within: np.ndarray) -> np.ndarray:
     return within
 
 
-SKIN_RULES: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
+SKIN_RULES: dict[str, SkinRule] = {
     "adaptive": adaptive,
     "luv": luv,
     "threshold": threshold,

@@ -36,7 +36,7 @@ def _fixed(frame: Frame, follower: Follower, detector: Detector, last: np.ndarra
 
 
 def _detected(frame: Frame, follower: Follower, detector: Detector, last: np.ndarray) -> np.ndarray:
-    box = detector.confirm(frame, follower.box)
+    box = detector.confirm(frame, follower.box, precise=True)
     return canvas.placement_of(box) if box else last
 
 

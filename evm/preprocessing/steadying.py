@@ -5,7 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from evm.frames import Frame, YuvFrame
+from evm.frames import Frame, YuvFrame, add_change
 from evm.preprocessing import canvas
 
 _AROUND = 1.25  # the picture shows this many canvases across: the whole head
@@ -41,7 +41,7 @@ class Steadier:
         planes = []
         for plane, change in zip((frame.luma, frame.u, frame.v), changes, strict=True):
             matrix = self.to_canvas @ canvas.zoom(self.side / len(plane))
-            planes.append(cv2.add(plane, cv2.warpAffine(change, matrix[:2], plane.shape, flags=flags), dtype=cv2.CV_8U))
+            planes.append(add_change(plane, cv2.warpAffine(change, matrix[:2], plane.shape, flags=flags)))
         return YuvFrame(frame.time_s, planes[0], planes[1], planes[2], frame.colour)
 
 

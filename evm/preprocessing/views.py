@@ -33,7 +33,7 @@ class View:
     def __init__(self, crop: Crop, placement: np.ndarray, mask: np.ndarray, make_registrar: MakeRegistrar) -> None:
         image = crop.warp(crop.luma, placement, canvas.SIZE)
         self._mask = mask.astype(np.uint8)
-        self.look = _look(image)
+        self.look = look_at(crop, placement)
         self.contrast = float(_detail(image).std())
         self._template = cv2.pyrDown(cv2.pyrDown(image))[_CORE]
         self._register = make_registrar(self._levelled(image), mask)
@@ -51,7 +51,7 @@ class View:
         if correction is None or np.abs(correction[:2, :2] - np.eye(2)).max() > 0.3:
             return None
         placement = guess @ canvas.shift(x - reach, y - reach) @ correction
-        look = _look(crop.warp(crop.luma, placement, canvas.SIZE))
+        look = look_at(crop, placement)
         return Match(placement, float(look @ self.look), look)
 
     def _levelled(self, image: np.ndarray) -> np.ndarray:
@@ -66,6 +66,7 @@ def _detail(image: np.ndarray) -> np.ndarray:
     return (half - cv2.blur(half, (9, 9)))[_LOOK]
 
 
-def _look(image: np.ndarray) -> np.ndarray:
-    detail = _detail(image).ravel()
+def look_at(crop: Crop, placement: np.ndarray) -> np.ndarray:
+    """The fine detail of the face, as a unit vector."""
+    detail = _detail(crop.warp(crop.luma, placement, canvas.SIZE)).ravel()
     return detail / max(float(np.linalg.norm(detail)), 1e-6)

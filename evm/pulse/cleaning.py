@@ -93,4 +93,5 @@ def _is_grey(patches: np.ndarray) -> bool:
     """Whether each patch changes in brightness alone, with no noise of colour, as in grey or tinted infrared video."""
     powers, axes = np.linalg.eigh(np.einsum("spi,spj->pij", patches, patches, dtype=float))
     whiteness = np.abs(axes[:, :, 2].sum(axis=1)) / np.sqrt(3)  # 0.96 for the colour of blood
-    return bool(np.median(powers[:, 1] / (powers[:, 2] + 1e-30)) < 1e-4 and np.median(whiteness) > 0.975)
+    across = np.median(powers[:, 1])
+    return bool(across < min(1e-4 * np.median(powers[:, 2]), len(patches) * 2e-5**2) and np.median(whiteness) > 0.975)

@@ -19,7 +19,6 @@ _LEFTOVER = {"matches_cadence": 0.005, "matches_light": 0.005, "matches_key_fram
 _OWN_BPM = 11  # half the width of a rhythm's peak
 _FAINTEST = 5e-5  # relative amplitude. A real pulse is ten times this or more; rounding makes rhythms below it.
 _CLEAR = 2.5  # a clarity that noise does not reach
-_LEAST_TINT = 0.12
 
 
 @dataclass(frozen=True)
@@ -40,15 +39,19 @@ def gather(skin: Skin, band_bpm: Band, search_bpm: Band) -> Evidence:
     left = {reason: np.sqrt(_LEFTOVER[reason]) * part for reason, part in skin.removed.items()}
     weights = BRIGHTNESS if skin.is_grey else least_variance(skin.change, skin.rate_hz, list(left.values()))
     found = _examine(skin, weights, left, band_bpm, search_bpm)
-    if not skin.is_grey and found.clarity.mean() < _CLEAR + 1:
-        # Under coloured light a strong pulse is far from the usual shade, and the quietest mix cancels it.
-        plain = _examine(skin, TINT, left, band_bpm, search_bpm)
-        if plain.clarity.mean() > max(_CLEAR, found.clarity.mean() + 0.5):
-            return plain
+    # Coloured light, or a codec that starves colour, can put a strong pulse far from the usual shade. The
+    # quietest mix then cancels it, and a fixed one does better.
+    for plain in () if skin.is_grey else (TINT, BRIGHTNESS):
+        if found.clarity.mean() < _CLEAR + 1:
+            other = _examine(skin, plain, left, band_bpm, search_bpm)
+            if other.clarity.mean() > max(_CLEAR, found.clarity.mean() + 0.5):
+                found = other
     return found
 
 
-def _examine(skin: Skin, weights: np.ndarray, left: dict[str, np.ndarray], band_bpm: Band, search_bpm: Band) -> Evidence:
+def _examine(
+    skin: Skin, weights: np.ndarray, left: dict[str, np.ndarray], band_bpm: Band, search_bpm: Band
+) -> Evidence:
     wave = np.sum(weights * skin.change, axis=1)
     gain = ridge.evened(wave, skin.rate_hz)
     spectra = ridge.columns(gain * wave, skin.rate_hz, band_bpm)
@@ -64,7 +67,9 @@ def _examine(skin: Skin, weights: np.ndarray, left: dict[str, np.ndarray], band_
     bpm = ridge.summits(spectra.bpm, spectra.power, bpm)
 
     def at(rates: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        return np.array([np.interp(rate, spectra.bpm, row, right=np.nan) for rate, row in zip(rates, cells, strict=True)])
+        return np.array(
+            [np.interp(rate, spectra.bpm, row, right=np.nan) for rate, row in zip(rates, cells, strict=True)]
+        )
 
     floor = _noise_apart_from(bpm, spectra) + leftover
     clarity, overtone = (np.log1p(at(multiple * bpm, spectra.power / floor)) for multiple in (1, 2))
@@ -72,7 +77,9 @@ def _examine(skin: Skin, weights: np.ndarray, left: dict[str, np.ndarray], band_
     clarity[(bpm <= search_bpm[0] + 0.5) | (bpm >= search_bpm[1] - 0.5)] = 0
     against = {reason: at(bpm, cells / floor) for reason, cells in leftovers.items()}
     if not skin.is_grey:
-        colourless = _is_colourless(skin, wave, gain, dsp.phase_of(spectra.time_s, bpm, len(wave), skin.rate_hz), middles)
+        colourless = _is_colourless(
+            skin, wave, gain, dsp.phase_of(spectra.time_s, bpm, len(wave), skin.rate_hz), middles
+        )
         against["matches_light"] = np.maximum(against.get("matches_light", 0.0), 0.6 * colourless * (clarity > 2))
         clarity[colourless] = 0
     return Evidence(wave, spectra, bpm, clarity, overtone, lead, against)
@@ -88,10 +95,15 @@ def _noise_apart_from(bpm: np.ndarray, spectra: ridge.Columns) -> np.ndarray:
     width = _OWN_BPM / spectra.filled[:, None]
     apart = (np.abs(spectra.bpm - bpm[:, None]) > width) & (np.abs(spectra.bpm - 2 * bpm[:, None]) > width)
     slope = ridge.noise_slope(spectra, apart)
-    return np.outer(np.sum(spectra.power / slope * apart, axis=1) / np.maximum(apart.sum(axis=1), 1), slope)
+    # Half from the whole band, and half from the ridge's neighbours, in case the noise there departs from the slope.
+    near = apart * np.exp(-0.5 * ((spectra.bpm - bpm[:, None]) / 30) ** 2)
+    levels = [np.sum(spectra.power / slope * cells, axis=1) / (cells.sum(axis=1) + 1e-9) for cells in (apart, near)]
+    return np.outer(np.mean(levels, axis=0), slope)
 
 
-def _is_colourless(skin: Skin, wave: np.ndarray, gain: np.ndarray, phase: np.ndarray, middles: np.ndarray) -> np.ndarray:
+def _is_colourless(
+    skin: Skin, wave: np.ndarray, gain: np.ndarray, phase: np.ndarray, middles: np.ndarray
+) -> np.ndarray:
     """Where the ridge's rhythm changes brightness without the tint of blood, as lamps and shadows do."""
     waves = np.column_stack([wave, skin.change @ TINT, skin.change @ BRIGHTNESS]) * gain[:, None]
     amplitudes = dsp.baseband(waves, phase, skin.rate_hz, 6)[middles]
@@ -99,4 +111,6 @@ def _is_colourless(skin: Skin, wave: np.ndarray, gain: np.ndarray, phase: np.nda
     all_brightness = dsp.smooth(np.abs(amplitudes[:, 2]) ** 2, 40 / ridge.HOP_S)
     in_step = np.abs(brightness) ** 2 > 0.6 * own.real * all_brightness
     ratio = tint / (brightness + 1e-30)  # 1 for blood, and 0 for white light
-    return in_step & (ratio.real < _LEAST_TINT) & (np.abs(ratio) < 0.7)
+    # A codec starves tint. Where the room has already answered for the lamps, little of it is enough.
+    least_tint = 0.08 if "matches_light" in skin.removed else 0.2
+    return in_step & (ratio.real < least_tint) & (np.abs(ratio) < 0.7)

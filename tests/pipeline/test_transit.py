@@ -44,10 +44,8 @@ def test_a_region_with_no_pulse_has_no_delay(video):
 
 
 def test_the_delay_from_the_r_peak_and_the_pressure(video, tmp_path):
-    time_s = SCENE.times()
-    green = np.array([picture[55:90, 85:155, 1].mean() for picture in scenes.frames(SCENE)])
     fine_s = np.arange(0, 0.8, 0.001)
-    darkest_s = fine_s[np.argmin([np.interp(at + 0.8 * np.arange(36), time_s, green).mean() for at in fine_s])]
+    darkest_s = fine_s[np.argmax(scenes.bodies(SCENE)[0].blood(fine_s))]
     np.savetxt(
         tmp_path / "ecg.csv",
         np.column_stack(ecg(3 + darkest_s - 0.25 + 0.8 * np.arange(-3, 41))),

@@ -1,0 +1,96 @@
+"""What scripts/accuracy.py and scripts/comparison.py share: clips with known rates, errors, and tables in the docs.
+
+The clips come from ../shared, which may not be redistributed.
+"""
+
+import re
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parents[1]
+ACCEPTANCE = ROOT.parent / "shared" / "acceptance"
+if not ACCEPTANCE.is_dir():
+    sys.exit(f"{ACCEPTANCE} is missing. These figures need the recordings and the cases that it holds.")
+sys.dont_write_bytecode = True
+sys.path.insert(0, str(ACCEPTANCE))
+
+import cases  # noqa: E402
+
+REAL = ("still", "face")
+SHAKEN = ("still-walk", "still-run", "face-run")
+RENDERED = tuple(name for name in cases.CASES if name not in REAL + SHAKEN)
+
+
+def clip(name):
+    """A case's video, and its truth files from left to right."""
+    return cases.prepare(name, cases.CASES[name])
+
+
+def traces():
+    truths = sorted((cases.DATA / "traces").glob("*.truth1.csv"))
+    return [(truth.with_name(truth.name.replace(".truth1", "")), [truth]) for truth in truths]
+
+
+@dataclass
+class Errors:
+    """A row for each window: the truth (NaN with no pulse), the rate, its confidence, and the cadence's error."""
+
+    rows: list = field(default_factory=list)
+    miscounted: int = 0
+
+    @classmethod
+    def of(cls, people, truths):
+        """`people` holds each person's windows. Someone who was missed counts as giving no rate."""
+        errors = cls(miscounted=abs(len(people) - len(truths)))
+        for windows, truth in zip(people, truths, strict=False):
+            table = np.loadtxt(truth, delimiter=",", skiprows=1)
+            for window in windows:
+                moments_s = np.linspace(window.start_s, window.end_s, 101)[:-1]
+                bpm, *steps = (np.interp(moments_s, table[:, 0], column) for column in table.T[1:])
+                if np.isnan(bpm).all() or not np.isnan(bpm).any():
+                    cadence = abs(window.cadence_spm - steps[0].mean()) if steps and window.cadence_spm else np.nan
+                    errors.rows.append((bpm.mean(), window.bpm or np.nan, window.confidence, cadence))
+        return errors
+
+    def __add__(self, other):
+        return Errors(self.rows + other.rows, self.miscounted + other.miscounted)
+
+    def column(self, number):
+        return np.array(self.rows, float).reshape(-1, 4)[:, number]
+
+    @property
+    def off_bpm(self):
+        """For each window with a pulse and a rate."""
+        off = np.abs(self.column(1) - self.column(0))
+        return off[np.isfinite(off)]
+
+    @property
+    def percent(self):
+        return 100 * np.nanmean(np.abs(self.column(1) / self.column(0) - 1)) if len(self.off_bpm) else np.nan
+
+    def cells(self):
+        """Coverage, mean error, share off by over 10 bpm, and rates where there is no pulse."""
+        pulseless, off = np.isnan(self.column(0)), self.off_bpm
+        return [
+            f"{len(off) / (~pulseless).sum():.0%}" if (~pulseless).any() else "–",
+            f"{off.mean():.1f}" if len(off) else "–",
+            f"{np.mean(off > 10):.0%}" if len(off) else "–",
+            f"{np.isfinite(self.column(1)[pulseless]).sum()} of {pulseless.sum()}" if pulseless.any() else "–",
+        ]
+
+
+HEADS = ["Coverage", "Mean error", "Off by over 10", "Rates with no pulse"]
+
+
+def put_table(page, name, heads, rows):
+    """Replace the table that follows `<!-- name -->` in a page of the docs."""
+    text = "".join(f"| {' | '.join(map(str, row))} |\n" for row in [heads, ["---"] * len(heads), *rows])
+    path = ROOT / "docs" / page
+    page_text, count = re.subn(rf"(<!-- {name} -->\n)(\|.*\n)*", lambda found: found[1] + text, path.read_text("utf-8"))
+    if count != 1:
+        sys.exit(f"{path} has no place for the table {name!r}. Add the line <!-- {name} -->.")
+    path.write_text(page_text, "utf-8")
+    print(text, flush=True)
