@@ -138,9 +138,19 @@ def to_bytes(image: np.ndarray) -> np.ndarray:
 
 
 def add_change(plane: np.ndarray, change: np.ndarray) -> np.ndarray:
-    """A uint8 plane plus a float32 change, which is overwritten. Dither keeps a change of under one step on average."""
-    change += _dither(plane.shape)
-    return cv2.add(plane, change, dtype=cv2.CV_8U)
+    """A uint8 plane plus a float32 change, which is overwritten. Dither keeps a change of under one step on average.
+
+    A smooth change may be given at half the plane's size, which is several times as fast.
+    """
+    change += _dither(change.shape)
+    if change.shape == plane.shape:
+        return cv2.add(plane, change, dtype=cv2.CV_8U)
+    result = np.empty(plane.shape, np.uint8)
+    up, down = (cv2.addWeighted(change, sign, change, 0, 0, dtype=cv2.CV_8U) for sign in (1, -1))
+    up, down = (cv2.merge([steps, steps]).reshape(len(steps), -1)[:, : plane.shape[1]] for steps in (up, down))
+    for rows, target in ((plane[first::2], result[first::2]) for first in range(min(2, len(plane)))):
+        cv2.subtract(cv2.add(rows, up[: len(rows)]), down[: len(rows)], dst=target)
+    return result
 
 
 @lru_cache(maxsize=4)

@@ -38,7 +38,11 @@ THESIS = {
     for scorer in SCORERS
 }
 THESIS_CASES = ("walk", "jog", "run")
-PUBLISHED = {"Face tracking (`detect`)": "4.4% by bands", "Feature matching": "6.0% by peaks"}
+PUBLISHED = {  # the means of the thesis's tables 3.4 and 3.5
+    "No stabilizer": "peaks and bands 9.7%",
+    "Face tracking (`detect`)": "peaks 6.1%, bands 4.4% (2.7% replaced)",
+    "Feature matching": "peaks 6.0%, bands 4.7% (3.6% replaced)",
+}
 # Each recipe as published, and then with one part after another changed, to show which part fails.
 CHANGES = {
     "alzahrani": [{"region": "face", "skin": "adaptive"}, {"method": "green"}, {"cancel_motion": True}],

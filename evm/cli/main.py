@@ -40,8 +40,9 @@ def say(message: object) -> None:
 
 def main(argv: list[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
-    # The matrices here are small. Idle BLAS threads would spin on the cores that ffmpeg needs.
+    # The arrays here are small. Idle BLAS and OpenCV threads would spin on the cores that ffmpeg needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OPENCV_FOR_THREADS_NUM", str(max(1, (os.cpu_count() or 1) // 2)))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a file name must not crash a narrow console

@@ -39,7 +39,9 @@ class Gains:
 
     def give(self, plane: np.ndarray, change: np.ndarray) -> np.ndarray:
         change = change.reshape([-(-side >> self.first) for side in plane.shape])
-        return add_change(plane, pyramid.expand(change, self.first, plane.shape))
+        spared = int(self.first > 3)  # so coarse a change is as smooth at half size
+        shape = tuple(-(-side >> spared) for side in plane.shape)
+        return add_change(plane, pyramid.expand(change, self.first - spared, shape))
 
 
 def colour_gains(shape: tuple[int, ...], alpha: float, levels: int | None = None) -> Gains:

@@ -7,13 +7,12 @@ import numpy as np
 from evm import dsp
 
 # Long, so that a pulse that only passes through the step rate does not stay in phase with the steps.
-_FIT_S = 24
+FIT_S = 24
 # Causes much smaller than these are left alone. A heartbeat itself moves the head by 0.03% of its width and
 # walking by 3%, and bare arms can lend a little of their pulse to the room.
 _MOTION_FLOOR = 0.003
 _LIGHT_FLOOR = 0.0015
-_KEY_FRAME_FADE_S = 0.4
-_AXES = np.array([[1, 1, 1], [1, -2, 1], [1, 0, -1]]).T / np.sqrt([3, 6, 2])  # brightness, tint, warmth
+AXES = np.array([[1, 1, 1], [1, -2, 1], [1, 0, -1]]).T / np.sqrt([3, 6, 2])  # brightness, tint, warmth
 
 
 def explained(changes: np.ndarray, causes: np.ndarray, rate_hz: float) -> np.ndarray:
@@ -25,7 +24,7 @@ def explained(changes: np.ndarray, causes: np.ndarray, rate_hz: float) -> np.nda
     design = np.column_stack([causes.real, causes.imag])
     flat = changes.reshape(len(changes), -1)
     result = np.zeros_like(flat)
-    for span, fade in dsp.blocks(len(flat), round(_FIT_S * rate_hz), overlap=3):
+    for span, fade in dsp.blocks(len(flat), round(FIT_S * rate_hz), overlap=3):
         part = design[span]
         power, axes = np.linalg.eigh(part.T @ part / len(part))
         inverse = (axes * (power / (power**2 + 1))) @ axes.T
@@ -48,7 +47,7 @@ def motion_causes(
 def room_part(patches: np.ndarray, room: np.ndarray, rate_hz: float, band_bpm: tuple[float, float]) -> np.ndarray:
     """The part of `patches` that the cells of the `room` show too. Both are band-passed (samples, places, 3)."""
     # Along each axis of colour, trust the quiet cells: the others hold things that move.
-    cells = room @ _AXES.astype(np.float32)
+    cells = room @ AXES.astype(np.float32)
     noise = cells.var(axis=0, dtype=float)
     weights = (noise >= 0.01 * np.median(noise, axis=0)) / (noise + 0.1 * np.median(noise, axis=0) + 1e-16) ** 2
     common = np.einsum("sca,ca->sa", cells, weights / weights.sum(axis=0))
@@ -57,54 +56,8 @@ def room_part(patches: np.ndarray, room: np.ndarray, rate_hz: float, band_bpm: t
     part = explained(patches, lamp, rate_hz)
     # The camera's exposure and white balance jitter, and change the whole picture alike: by a gain of about 1.
     common -= explained(common, lamp, rate_hz)
-    skin = (patches.mean(axis=1) - part.mean(axis=1)) @ _AXES
-    for span, fade in dsp.blocks(len(patches), round(_FIT_S * rate_hz)):
+    skin = (patches.mean(axis=1) - part.mean(axis=1)) @ AXES
+    for span, fade in dsp.blocks(len(patches), round(FIT_S * rate_hz)):
         gain = np.sum(skin[span] * common[span], axis=0) / (np.sum(common[span] ** 2, axis=0) + 1e-30)
-        part[span] += (fade[:, None] * (np.clip(gain, 0, 1.2) * common[span]) @ _AXES.T)[:, None]
+        part[span] += (fade[:, None] * (np.clip(gain, 0, 1.2) * common[span]) @ AXES.T)[:, None]
     return part
-
-
-def key_frame_pattern(time_s: np.ndarray, key: np.ndarray) -> np.ndarray | None:
-    """The shape of a codec's colour error: it jumps at each key frame and then fades. None if there is no rhythm."""
-    moments_s = time_s[key]
-    if len(moments_s) < 3 or np.median(np.diff(moments_s)) < 0.2:
-        return None
-    last_s = np.maximum.accumulate(np.where(key, time_s, -np.inf))
-    return np.exp((last_s - time_s) / _KEY_FRAME_FADE_S)
-
-
-def key_frame_phase(grid_s: np.ndarray, keys_s: np.ndarray) -> np.ndarray:
-    """One turn from each key frame to the next, and the same pace before the first and after the last."""
-    far_s = grid_s[-1] - grid_s[0]
-    far_turns = far_s / np.median(np.diff(keys_s))
-    turns = [-far_turns, *range(len(keys_s)), len(keys_s) - 1 + far_turns]
-    return 2 * np.pi * np.interp(grid_s, [keys_s[0] - far_s, *keys_s, keys_s[-1] + far_s], turns)
-
-
-def key_frame_part(
-    levels: np.ndarray, pattern: np.ndarray, rate_hz: float, band_bpm: tuple[float, float]
-) -> np.ndarray:
-    """The part of `levels` (samples, ...) inside the band that the key frames caused.
-
-    It is sized by the sharp jumps alone, which a pulse does not have. So a pulse of 60 survives one key frame a second.
-    """
-    flat = levels.reshape(len(levels), -1)
-    jumps, sharp = (np.diff(values, 3, axis=0) for values in (pattern, flat))
-    passed, result = dsp.band_pass(pattern, rate_hz, band_bpm), np.zeros_like(flat)
-    for span, fade in dsp.blocks(len(flat), round(_FIT_S * rate_hz)):
-        size = jumps[span] @ sharp[span] / (jumps[span] @ jumps[span] + 1e-3)
-        result[span] += np.outer(fade * passed[span], size)
-    return result.reshape(levels.shape)
-
-
-def key_frame_rest(change: np.ndarray, removed: np.ndarray, phase: np.ndarray, rate_hz: float) -> np.ndarray:
-    """What `change` (samples, 3) still holds in step with the key frames, up to the size of what was `removed`.
-
-    The error's true shape differs from codec to codec. `phase` turns once from one key frame to the next.
-    """
-    rest = np.zeros_like(change)
-    for multiple in (1, 2, 3, 4):
-        left, taken = (dsp.baseband(part, multiple * phase, rate_hz, 2 * _FIT_S) for part in (change, removed))
-        ratio = np.linalg.norm(taken, axis=1) / (np.linalg.norm(left, axis=1) + 1e-30)
-        rest += (left * (np.minimum(ratio, 1) * np.exp(1j * multiple * phase))[:, None]).real
-    return rest

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evm import dsp
-from evm.pulse import cancelling
+from evm.pulse import cancelling, key_frames
 from evm.pulse.weighting import pooled, quality_weights
 from evm.signals import Signals
 
@@ -54,9 +54,12 @@ def clean(
         removed[reason] = part
         np.subtract(patches, part, out=patches)
 
-    pattern = None if signals.key is None else cancelling.key_frame_pattern(signals.time_s, signals.key)
+    key = signals.key
+    if key is None or key.all() or not key.any():
+        key = key_frames.guess(signals.patches.mean(axis=1, dtype=float))
+    pattern = key_frames.pattern(signals.time_s, key)
     if cancel and pattern is not None:
-        remove("matches_key_frames", cancelling.key_frame_part(levels, on_grid(pattern), rate_hz, band_bpm))
+        remove("matches_key_frames", key_frames.part(levels, on_grid(pattern), rate_hz, band_bpm))
     del levels
     room = None
     if cancel and signals.ambient is not None:
@@ -74,11 +77,9 @@ def clean(
         weights = np.broadcast_to(signals.area / signals.area.sum(), patches.shape[:2]).astype(np.float32)
     parts = {reason: pooled(part, weights) for reason, part in removed.items()}
     if "matches_key_frames" in parts:
-        keys_s = signals.time_s[signals.key]
-        phase = cancelling.key_frame_phase(grid_s, keys_s)
-        patches -= cancelling.key_frame_rest(pooled(patches, weights), parts["matches_key_frames"], phase, rate_hz)[
-            :, None
-        ]
+        keys_s = signals.time_s[key]
+        phase = key_frames.phase(grid_s, keys_s)
+        patches -= key_frames.rest(pooled(patches, weights), parts["matches_key_frames"], phase, rate_hz)[:, None]
     return Skin(rate_hz, patches, pooled(patches, weights), level, parts, is_grey)
 
 

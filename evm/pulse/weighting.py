@@ -30,16 +30,17 @@ def _favouring_quiet(patches: np.ndarray, area: np.ndarray, rate_hz: float) -> n
     """Eyes, lips, highlights and edges are restless. What all patches share is not held against any."""
     own = patches - np.median(patches, axis=1, keepdims=True)
     brightness = own.mean(axis=2)
-    noise = dsp.smooth(own.var(axis=2) + 0.1 * brightness**2, _QUIET_S * rate_hz)
+    noise = dsp.smooth(np.einsum("spc,spc->sp", own, own) / 3 - 0.9 * brightness**2, _QUIET_S * rate_hz)
+    del own, brightness
     # A patch that never changes is clipped or frozen, not good.
     spread = patches[..., 1].std(axis=0)
-    alive = area * (spread >= 0.1 * np.median(spread))
+    alive = (area * (spread >= 0.1 * np.median(spread))).astype(np.float32)
     weights = alive / (noise + 0.2 * np.median(noise, axis=1, keepdims=True) + 1e-16)
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 def _balancing(waves: np.ndarray, weights: np.ndarray, rate_hz: float) -> np.ndarray:
-    """Changes to the weights that set opposite errors against each other: a turn lights one cheek and shades the other."""
+    """Changes to the weights that set errors against each other: a turn lights one cheek and shades the other."""
     changes = np.zeros_like(weights)
     for span, fade in dsp.blocks(len(waves), round(_BALANCE_S * rate_hz)):
         slopes = np.gradient(waves[span].astype(float), axis=0)

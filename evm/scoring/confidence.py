@@ -8,7 +8,7 @@ from evm.scoring.evidence import Evidence
 from evm.scoring.ridge import HOP_S
 
 # Made by scripts/calibrate.py, in the order of `features`.
-WEIGHTS = np.array([-7.32, 0.44, 2.23, 0.52, -0.96, 1.14, 0.81, -1.69])
+WEIGHTS = np.array([-6.92, 0.46, 2.07, 0.7, -1.43, 1.42, 0.67, -1.61])
 _POOL_S = 20.0  # how far to each side the ridge's record counts
 _ENOUGH = 3.0  # clarity beyond this says no more
 

@@ -18,6 +18,7 @@ Band = tuple[float, float]
 _LEFTOVER = {"matches_cadence": 0.005, "matches_light": 0.005, "matches_key_frames": 0.1}
 _OWN_BPM = 11  # half the width of a rhythm's peak
 _FAINTEST = 5e-5  # relative amplitude. A real pulse is ten times this or more; rounding makes rhythms below it.
+_STRONG = 0.006  # relative amplitude that few pulses reach
 _CLEAR = 2.5  # a clarity that noise does not reach
 
 
@@ -105,12 +106,24 @@ def _is_colourless(
     skin: Skin, wave: np.ndarray, gain: np.ndarray, phase: np.ndarray, middles: np.ndarray
 ) -> np.ndarray:
     """Where the ridge's rhythm changes brightness without the tint of blood, as lamps and shadows do."""
-    waves = np.column_stack([wave, skin.change @ TINT, skin.change @ BRIGHTNESS]) * gain[:, None]
-    amplitudes = dsp.baseband(waves, phase, skin.rate_hz, 6)[middles]
-    own, tint, brightness = dsp.smooth(amplitudes * amplitudes[:, :1].conj(), 40 / ridge.HOP_S).T
-    all_brightness = dsp.smooth(np.abs(amplitudes[:, 2]) ** 2, 40 / ridge.HOP_S)
-    in_step = np.abs(brightness) ** 2 > 0.6 * own.real * all_brightness
-    ratio = tint / (brightness + 1e-30)  # 1 for blood, and 0 for white light
-    # A codec starves tint. Where the room has already answered for the lamps, little of it is enough.
-    least_tint = 0.08 if "matches_light" in skin.removed else 0.2
-    return in_step & (ratio.real < least_tint) & (np.abs(ratio) < 0.7)
+
+    def following(values: np.ndarray, offset_bpm: float = 0) -> np.ndarray:
+        turns = phase + 2 * np.pi * offset_bpm / 60 * np.arange(len(phase)) / skin.rate_hz
+        return dsp.baseband(values * gain, turns, skin.rate_hz, 6)[middles]
+
+    def pooled(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return dsp.smooth(first * second.conj(), 40 / ridge.HOP_S)
+
+    own, tint, bright = (following(values) for values in (wave, skin.change @ TINT, skin.change @ BRIGHTNESS))
+    power = pooled(bright, bright).real + 1e-30
+    beside = [following(skin.change @ BRIGHTNESS, offset_bpm) for offset_bpm in (-22, 22)]
+    stands_out = power > 10 * np.maximum(*(pooled(each, each).real for each in beside))
+    in_step = np.abs(pooled(bright, own)) ** 2 > 0.6 * pooled(own, own).real * power
+    # Brightness that is mostly other noise is no reference, and the wave itself must serve.
+    ratio = np.where(stands_out, pooled(tint, bright) / power, pooled(tint, own) / (pooled(bright, own) + 1e-30))
+    # The ratio is 1 for blood and 0 for white light. A codec starves tint, so little is asked where the room has
+    # answered for the lamps. More is asked of a strong rhythm when no head motion was measured: it may be steps.
+    least = np.full(len(power), 0.08 if "matches_light" in skin.removed else 0.2)
+    if "matches_cadence" not in skin.removed:
+        least[stands_out & (power > _STRONG**2 * pooled(gain[middles], gain[middles]))] = 0.6
+    return (in_step | stands_out) & (ratio.real < least) & (np.abs(ratio) < 0.7)

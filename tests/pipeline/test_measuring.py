@@ -66,10 +66,19 @@ def with_key_frames(bpm, strength, error):
     return replace(signals, patches=np.float32(signals.patches * (1 + fading)), key=np.arange(1200) % 30 == 0)
 
 
-def test_a_key_frame_rhythm_is_not_a_pulse():
-    assert measured(replace(with_key_frames(0, 0, 0.01), key=None)).windows[9].bpm == pytest.approx(60, abs=1)
-    assert set(rates(measured(with_key_frames(0, 0, 0.01)))) == {None}
-    assert rates(measured(with_key_frames(88, 0.002, 0.01))) == pytest.approx([88] * 31, abs=1)
+@pytest.mark.parametrize("flags", [{}, {"key": None}], ids=["from the decoder", "guessed"])
+def test_a_key_frame_rhythm_is_not_a_pulse(flags):
+    pulseless, beating = (replace(with_key_frames(88, strength, 0.01), **flags) for strength in (0, 0.002))
+    fooled = measured(pulseless, method="green", cancel_motion=False, min_confidence=0)
+    assert fooled.windows[9].bpm == pytest.approx(60, abs=1)
+    assert set(rates(measured(pulseless))) == {None}
+    assert rates(measured(beating)) == pytest.approx([88] * 31, abs=1)
+
+
+def test_steps_in_a_trace_are_not_a_pulse():
+    runner = stepping(113, 150, strength=0)
+    tinted = runner.patches.mean(axis=1) * (runner.patches.mean(axis=1) / SKIN) ** [-0.2, 0.1, 0]
+    assert set(rates(measured(Signals.from_trace(TIME_S, tinted)))) == {None}
 
 
 @pytest.mark.parametrize("bpm", [60, 120])
