@@ -1,12 +1,16 @@
 """Make the tables of docs/accuracy.md, with the default settings. Takes about 5 minutes once the clips are rendered."""
 
+import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
+import cv2
 import numpy as np
 from judging import HEADS, REAL, RENDERED, SHAKEN, Errors, cases, clip, put_table, traces
 
 import evm
+from evm.video import open_video
 
 R, S = cases.Runner, cases.Scene
 # Never used for tuning: other pairings of portrait and effort, and other seeds, rates and frame rates.
@@ -25,6 +29,7 @@ UNSEEN = {
     "no-pulse-24fps": S((R(cases.DARK2, (120,), (142, 149), 0.85, pulse=0),), 908, 40, fps=24),
     "no-pulse-compressed": S((R(cases.BROWN, (120,), (116,), 0.5, pulse=0),), 909, 40, kbit_per_s=900),
 }
+STABILIZERS = ("features", "face")
 THESIS_CASES, SCORERS = ("walk", "jog", "run"), ("peaks", "bands", "fft")
 
 
@@ -46,6 +51,19 @@ def confidence_row(label, errors):
     return [label, len(rated), f"{sure.mean():.0%}", f"{right.mean():.1%}"]
 
 
+def face_movement(stabilizer):
+    """RMS, in face widths, with drift. The method shares nothing with the stabilizers."""
+    with tempfile.TemporaryDirectory() as folder:
+        written = evm.stabilize(clip("jog")[0], Path(folder) / "steady.mp4", stabilizer=stabilizer)
+        lumas = [frame.luma for frame in open_video(written).frames()]
+    side = len(lumas[0])
+    face_px = 0.55 * side  # a little under its true width, so the figure errs high
+    faces = [np.float32(luma[side // 4 : -side // 4, side // 4 : -side // 4]) for luma in lumas]
+    window = cv2.createHanningWindow(faces[0].shape, cv2.CV_32F)
+    shifts = np.array([cv2.phaseCorrelate(faces[0].copy(), face.copy(), window)[0] for face in faces])
+    return np.sqrt(np.mean(np.sum(shifts**2, axis=1))) / face_px
+
+
 def main():
     inputs = {name: clip(name) for name in REAL + SHAKEN + RENDERED}
     inputs |= {name: cases.prepare(f"unseen-{name}", cases.Case(scene)) for name, scene in UNSEEN.items()}
@@ -58,6 +76,7 @@ def main():
         }
     with ProcessPoolExecutor(2) as pool:
         found = dict(zip(jobs, pool.map(errors_of, jobs.values()), strict=True))
+        movement = dict(zip(STABILIZERS, pool.map(face_movement, STABILIZERS), strict=True))
 
     def pooled(names):
         return sum((found[name] for name in names), Errors())
@@ -75,6 +94,7 @@ def main():
     heads = ["Footage", "Windows", "Confidence of 0.9 or more", "Of those, within 5 bpm"]
     put("confidence", heads, [confidence_row(label, pooled(names)) for label, names in groups.items()])
     rows = [[f"`{scorer}`", f"{pooled((scorer, name) for name in THESIS_CASES).percent:.2f}%"] for scorer in SCORERS]
+    put("steadiness", ["Stabilizer", "Movement"], [[f"`{name}`", f"{rms:.2%}"] for name, rms in movement.items()])
     put("scorers", ["Scorer", "Mean error"], rows)
 
 

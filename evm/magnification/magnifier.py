@@ -33,7 +33,9 @@ class Gains:
 
     def take(self, plane: np.ndarray) -> np.ndarray:
         if self.first > 3:  # the rounding of the first halving is averaged away by the rest
-            return self.gains[0] * pyramid.reduce(cv2.pyrDown(plane).astype(np.float32), self.first - 1)
+            even = plane.shape[0] % 2 == plane.shape[1] % 2 == 0  # then plain means of four are far faster
+            half = cv2.resize(plane, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) if even else cv2.pyrDown(plane)
+            return self.gains[0] * pyramid.reduce(half.astype(np.float32), self.first - 1)
         levels = pyramid.laplacian(pyramid.reduce(plane.astype(np.float32), self.first), len(self.gains) - 1)
         return pyramid.collapse([gain * level for gain, level in zip(self.gains, levels, strict=True)])
 

@@ -33,7 +33,8 @@ ENCODER_PRESETS = (
     "placebo",
 )
 # x264 is built to drop changes too faint to see, and a pulse is one. These keep it, for about twice the size.
-_FAINT_CHANGES = "bframes=0:chroma-qp-offset=-8:dct-decimate=0:fast-pskip=0"
+# A magnified beat is no change of scene.
+_FAINT_CHANGES = "bframes=0:chroma-qp-offset=-8:dct-decimate=0:fast-pskip=0:scenecut=0"
 _TICKS_PER_S = 90_000  # divides evenly by the common frame rates, 29.97 included
 _DISK_FAULT = re.compile(r"No space left on device|File too large|Dis[kc] quota exceeded|Input/output error")
 
