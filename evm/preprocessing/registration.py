@@ -62,6 +62,9 @@ def by_features(key: np.ndarray, mask: np.ndarray, *, corners: str = "shi-tomasi
     points = CORNERS[corners](key, mask.astype(np.uint8))
     if len(points) < _FEWEST_POINTS:
         return by_template(key, mask)
+    # A faint corner is placed less surely than a sharp one.
+    sharpness = cv2.cornerMinEigenVal(key, 11)[points[:, 1].astype(int), points[:, 0].astype(int)]
+    trust = np.maximum(sharpness / sharpness.max(), 0.01)
     first_guess = _sift_matcher(key, mask, points, corners) if matcher == "sift" else lambda image: points.copy()
 
     def register(image: np.ndarray) -> np.ndarray | None:
@@ -76,13 +79,13 @@ def by_features(key: np.ndarray, mask: np.ndarray, *, corners: str = "shi-tomasi
             flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
         )
         found = found.ravel() > 0
-        return fit_affine(points[found], moved[found])
+        return fit_affine(points[found], moved[found], trust[found])
 
     return register
 
 
-def fit_affine(source: np.ndarray, target: np.ndarray) -> np.ndarray | None:
-    """The affine map that most of the pairs of points agree on."""
+def fit_affine(source: np.ndarray, target: np.ndarray, trust: np.ndarray | float = 1.0) -> np.ndarray | None:
+    """The affine map that most of the pairs of points agree on. `trust` weighs each pair."""
     if len(source) < _FEWEST_POINTS:
         return None
     matrix, inliers = cv2.estimateAffine2D(source, target, ransacReprojThreshold=2.5, maxIters=100, refineIters=0)
@@ -91,7 +94,7 @@ def fit_affine(source: np.ndarray, target: np.ndarray) -> np.ndarray | None:
     # A point that crosses RANSAC's threshold would jolt the fit, so finish with weights that fade.
     design, solution = np.column_stack([source, np.ones(len(source))]), matrix.T
     for _ in range(3):
-        weights = 1 / (1 + np.sum((design @ solution - target) ** 2, axis=1) / 2.5**2) ** 2
+        weights = trust / (1 + np.sum((design @ solution - target) ** 2, axis=1) / 2.5**2) ** 2
         weighted = design.T * weights
         solution = np.linalg.solve(weighted @ design + 1e-9 * np.eye(3), weighted @ target)
     return np.vstack([solution.T, [0, 0, 1]])
