@@ -1,8 +1,10 @@
 import json
+from pathlib import Path
 
 import pytest
 from hypothesis import given
 
+import evm
 from evm import InputError, load_result
 from evm.report.outputs import result_json
 from tests.damage import damaged
@@ -50,3 +52,18 @@ def test_a_damaged_file_gives_a_result_or_an_error(tmp_path_factory, data):
         assert "\n" not in str(error)
     else:
         assert all(record["end_s"] > record["start_s"] for record in result.to_records())
+
+
+def test_a_result_that_schema_1_wrote_opens_whole():
+    path = Path(__file__).with_name("result_schema_1.json")  # frozen: never write it again
+    stored, loaded = json.loads(path.read_text()), evm.load_result(path).to_dict()
+
+    def holds(new, old):
+        if isinstance(old, dict):
+            return all(holds(new[key], value) for key, value in old.items())
+        if isinstance(old, list):
+            return all(holds(*pair) for pair in zip(new, old, strict=True))
+        return new == old
+
+    assert holds(loaded, {key: value for key, value in stored.items() if key != "schema"})
+    assert holds(evm.Settings.from_options(stored["settings"]).to_dict(), stored["settings"])

@@ -36,6 +36,7 @@ def _line(person: Person) -> str:
         return f"{name}: no rate. {REASONS.get(reason, reason)}{cadence}"
     spread = f", {min(rates):.0f} to {max(rates):.0f}" if round(min(rates)) != round(max(rates)) else ""
     scorers = ", ".join(f"{scorer} {bpm:.1f}" for scorer, bpm in person.scorers.items() if bpm is not None)
-    return (
-        f"{name}: {person.bpm:.1f} bpm{spread}, in {len(rates)} of {len(person.windows)} windows ({scorers}).{cadence}"
-    )
+    chance = fmean(window.confidence for window in person.windows if window.bpm is not None)
+    doubt = f" The confidence is only {chance:.2f}, so this may not be the pulse." if chance < 0.795 else ""
+    share = f"in {len(rates)} of {len(person.windows)} windows"
+    return f"{name}: {person.bpm:.1f} bpm{spread}, {share} ({scorers}).{cadence}{doubt}"

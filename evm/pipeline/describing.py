@@ -51,9 +51,16 @@ def _wave(measurement: Measurement) -> Wave:
         places = np.round((stretch.time_s - time_s[0]) * first.rate_hz).astype(int).clip(0, len(time_s) - 1)
         part = slice(places[0], places[-1] + 1)
         pulse[part] = np.interp(time_s[part], stretch.time_s, np.where(stretch.seen, 100 * stretch.wave, np.nan))
-        tops = crests(_rhythm(stretch).real)
+        tops = _beats(stretch)
         beat[places[tops[measurement.has_rate_at(stretch)[tops]]]] = True
     return Wave(time_s, pulse, beat & np.isfinite(pulse))
+
+
+def _beats(stretch: Stretch) -> np.ndarray:
+    """The wave's highest sample near each crest of the rhythm that follows the ridge."""
+    reach = max(1, round(0.2 * 60 * stretch.rate_hz / stretch.ridge_bpm.max()))
+    near = (crests(_rhythm(stretch).real)[:, None] + np.arange(-reach, reach + 1)).clip(0, len(stretch.wave) - 1)
+    return near[np.arange(len(near)), stretch.wave[near].argmax(axis=1)]
 
 
 def _rhythm(stretch: Stretch) -> np.ndarray:

@@ -98,7 +98,7 @@ class Stretch:
         if self.settings.activity_bands:
             low, high = _ACTIVITY_BPM[(self.cadence(span) or 0) > _RUNNING_SPM]
         if scorer == "ridge":
-            bpm = float(self.ridge_bpm[self.columns(span)].mean())
+            bpm = self._mean(self.ridge_bpm, span)
             return bpm if low <= bpm <= high else np.nan
         return WINDOW_SCORERS[scorer](self.wave[self.samples(span)], self.rate_hz, (low, high))
 
@@ -106,7 +106,7 @@ class Stretch:
         columns, bpm = self.columns(span), self.score(self.settings.scorer, span)
         chance, reason = confidence(self.evidence, columns), doubt(self.evidence, columns)
         # The ridge is itself off by about 1.5 bpm, so the chance falls softly as the two part.
-        parted = (abs(bpm - self.evidence.bpm[columns].mean()) - 5) / 1.5
+        parted = (abs(bpm - self._mean(self.evidence.bpm, span)) - 5) / 1.5
         if chance >= self.settings.min_confidence:
             reason = "weak_signal" if np.isnan(bpm) else "scorer_disagrees"
         chance *= 0 if np.isnan(bpm) else math.erfc(parted / math.sqrt(2)) / 2
@@ -114,6 +114,11 @@ class Stretch:
         if np.isnan(bpm) or chance < self.settings.min_confidence:
             return Window(*span, None, chance, reason, self.cadence(span))
         return Window(*span, round(bpm, 1), chance, None, self.cadence(span))
+
+    def _mean(self, bpm: np.ndarray, span: Span) -> float:
+        """A ridge's mean. Its spectra that hang over an end of the wave are blurred, and count for less."""
+        columns = self.columns(span)
+        return float(np.average(bpm[columns], weights=self.evidence.spectra.filled[columns] ** 2))
 
     def _wave(self, signals: Signals) -> np.ndarray:
         settings, method, own = self.settings, METHODS[self.settings.method], signals

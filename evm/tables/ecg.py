@@ -30,7 +30,8 @@ def read_ecg(path: PathLike, **table_options: Any) -> tuple[np.ndarray, np.ndarr
         )
     time_s, voltage = read_times(table, options, longest_step_s=0.5).seconds, read_numbers(table["ecg"], options)
     kept = np.isfinite(time_s) & np.isfinite(voltage)
+    first_s = np.min(time_s[np.isfinite(time_s)], initial=np.inf)  # even if that row has no voltage
     time_s, first_rows = np.unique(time_s[kept], return_index=True)
     if len(time_s) < 100 or time_s[-1] - time_s[0] < 5:
         raise InputError(f"{path} holds under 5 s of ECG. Export a longer part.")
-    return time_s - time_s[0], voltage[kept][first_rows]
+    return time_s - first_s, voltage[kept][first_rows]

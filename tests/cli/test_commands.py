@@ -81,3 +81,8 @@ def test_the_listed_flags_and_the_saved_file_are_the_recipe(name, tmp_path, caps
         for file in ("flags.toml", "recipe.toml")
     ]
     assert loaded == [evm.Settings.from_options({"recipe": name}).to_dict()] * 2
+
+
+def test_a_recipe_that_reads_the_steps_says_that_it_is_in_doubt(capsys):
+    assert main(["rate", str(SAMPLES / "simulated-jog-126bpm.mp4"), "--recipe", "rubin", "--end", "6"]) == 0
+    assert "may not be the pulse" in capsys.readouterr().out

@@ -43,7 +43,8 @@ def test_a_region_with_no_pulse_has_no_delay(video):
     assert (found.delay_ms, found.reason) == (None, "weak_signal")
 
 
-def test_the_delay_from_the_r_peak_and_the_pressure(video, tmp_path):
+def test_the_delay_from_the_r_peak_and_the_pressure(tmp_path):
+    video = scenes.write(SCENE, tmp_path / "lossless.mkv", ("-c:v", "ffvhuff", "-pix_fmt", "yuv420p"))
     fine_s = np.arange(0, 0.8, 0.001)
     darkest_s = fine_s[np.argmax(scenes.bodies(SCENE)[0].blood(fine_s))]
     np.savetxt(
@@ -55,7 +56,7 @@ def test_the_delay_from_the_r_peak_and_the_pressure(video, tmp_path):
         comments="",
     )
     found = evm.transit(video, region=REGIONS[:1], ecg=tmp_path / "ecg.csv", offset=3, baseline=(118, 0.2))
-    assert found.delay_ms == pytest.approx(250, abs=20)
+    assert found.delay_ms == pytest.approx(250, abs=8)
     assert found.ecg["A"]["experimental_pressure_mmhg"] == pytest.approx(118 - (found.delay_ms - 200) / 1.7, abs=0.1)
 
 
