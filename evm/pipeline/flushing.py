@@ -43,8 +43,8 @@ class Flush:
 
     def apply(self, frame: YuvFrame) -> YuvFrame:
         for time_s, changes in self._parts:
-            place = float(np.interp(frame.time_s, time_s, np.arange(len(time_s)), left=-1, right=-1))
-            if place >= 0:
+            place = float((frame.time_s - time_s[0]) / (time_s[1] - time_s[0]))
+            if 0 <= place <= len(time_s) - 1:
                 before = min(int(place), len(time_s) - 2)
                 change = changes[before] + (place - before) * (changes[before + 1] - changes[before])
                 return self._add(frame, change) if change.any() else frame
