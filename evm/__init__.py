@@ -12,19 +12,19 @@ from evm.version import __version__
 TYPE_CHECKING = False  # `typing` is slow to import, and `evm --help` passes through here
 if TYPE_CHECKING:
     from evm.loading import load_result
-    from evm.pipeline.analyzing import analyze
-    from evm.pipeline.batching import batch
-    from evm.pipeline.comparing import compare
-    from evm.pipeline.live.watching import live
-    from evm.pipeline.magnifying import magnify, stabilize
-    from evm.pipeline.rating import rate
-    from evm.pipeline.settings import Settings
-    from evm.pipeline.timing import Transit, transit
+    from evm.pipeline.analyze import analyze
+    from evm.pipeline.batch import batch
+    from evm.pipeline.compare import compare
+    from evm.pipeline.live import live
+    from evm.pipeline.magnify import magnify, stabilize
+    from evm.pipeline.rate import rate
+    from evm.pipeline.transit import Transit, transit
     from evm.reference.comparison import Comparison
     from evm.reference.formats import read_reference
     from evm.reference.readings import Reference
     from evm.reference.study import Study
     from evm.result import Person, Result, Window
+    from evm.settings.schema import Settings
 
 # Imported on first use, so that `import evm` loads neither NumPy nor OpenCV.
 _HOMES = {
@@ -32,20 +32,20 @@ _HOMES = {
     "Person": "evm.result",
     "Reference": "evm.reference.readings",
     "Result": "evm.result",
-    "Settings": "evm.pipeline.settings",
+    "Settings": "evm.settings.schema",
     "Study": "evm.reference.study",
-    "Transit": "evm.pipeline.timing",
+    "Transit": "evm.pipeline.transit",
     "Window": "evm.result",
-    "analyze": "evm.pipeline.analyzing",
-    "batch": "evm.pipeline.batching",
-    "compare": "evm.pipeline.comparing",
-    "live": "evm.pipeline.live.watching",
+    "analyze": "evm.pipeline.analyze",
+    "batch": "evm.pipeline.batch",
+    "compare": "evm.pipeline.compare",
+    "live": "evm.pipeline.live",
     "load_result": "evm.loading",
-    "magnify": "evm.pipeline.magnifying",
-    "rate": "evm.pipeline.rating",
+    "magnify": "evm.pipeline.magnify",
+    "rate": "evm.pipeline.rate",
     "read_reference": "evm.reference.formats",
-    "stabilize": "evm.pipeline.magnifying",
-    "transit": "evm.pipeline.timing",
+    "stabilize": "evm.pipeline.magnify",
+    "transit": "evm.pipeline.transit",
 }
 
 __all__ = [

@@ -32,8 +32,8 @@ from websockets.sync.client import connect
 from evm.frames import RgbFrame
 from evm.monitor.camera_meter import JPEG_QUALITY, CameraMeter
 from evm.monitor.frame_messages import pack
-from evm.pipeline.live.rater import LiveRater
-from evm.pipeline.settings import Settings
+from evm.settings.schema import Settings
+from evm.streaming.rater import LiveRater
 from evm.video import open_video
 
 EVM = [sys.executable, "-m", "evm"]

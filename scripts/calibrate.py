@@ -15,10 +15,10 @@ from scipy.special import expit
 
 from evm import dsp
 from evm.pipeline.inputs import open_source
-from evm.pipeline.measuring import measure, window_spans
-from evm.pipeline.rating import record
-from evm.pipeline.settings import Settings
+from evm.pipeline.rate import record
 from evm.scoring.confidence import features
+from evm.scoring.windows import measure, window_spans
+from evm.settings.schema import Settings
 from evm.signals import Signals
 
 FIRST_SEED = 70_000

@@ -11,10 +11,10 @@ import cv2
 from judging import HEADS, REAL, RENDERED, SHAKEN, Errors, clip, put_table, traces
 
 import evm
-from evm.pipeline.measuring import measure, window_spans
-from evm.pipeline.recipes import RECIPES
-from evm.pipeline.recording import Recorder
+from evm.preprocessing.extraction import SignalExtractor
 from evm.pulse.methods import METHODS
+from evm.scoring.windows import measure, window_spans
+from evm.settings.recipes import RECIPES
 from evm.video import open_video
 
 # A method on its own: no motion cancelling, no weighting and no withheld rates.
@@ -76,7 +76,7 @@ def on_video(job):
         label: (METHODS[each.method].space, *(getattr(each, field) for field in PIXEL_SETTINGS))
         for label, each in settings.items()
     }
-    recorders = {key: Recorder(settings[label]) for label, key in keys.items()}
+    recorders = {key: SignalExtractor(settings[label]) for label, key in keys.items()}
     for frame in open_video(path).frames():
         for recorder in recorders.values():
             recorder.add(frame)

@@ -5,7 +5,7 @@ import scenes
 
 import evm
 from evm.frames import RgbFrame
-from evm.pipeline.recording import Recorder
+from evm.preprocessing.extraction import SignalExtractor
 from evm.signals import Signals
 
 SKIN = np.array([180.0, 130, 110])
@@ -45,7 +45,7 @@ def rate_of(scene, **options):
 
 
 def recorded(scene, pictures=None, **options):
-    recorder = Recorder(evm.Settings(**options))
+    recorder = SignalExtractor(evm.Settings(**options))
     for time_s, picture in zip(scene.times(), pictures or scenes.frames(scene), strict=True):
         recorder.add(RgbFrame(time_s, picture))
     return recorder

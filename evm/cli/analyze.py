@@ -10,8 +10,8 @@ from evm.cli.options import GROUPS, add_settings, settings_options
 from evm.cli.progress import progress_bars
 from evm.cli.summary import status_of, summary
 from evm.cli.table_options import add_table_options, table_options
-from evm.pipeline.analyzing import conclude, output_folder, run_analysis
-from evm.pipeline.comparing import Yardstick
+from evm.pipeline.analyze import conclude, output_folder, run_analysis
+from evm.pipeline.compare import Yardstick
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

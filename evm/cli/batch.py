@@ -12,7 +12,7 @@ from evm.cli.comparison_options import add_comparison_options, add_pictures_opti
 from evm.cli.main import DONE, FAILED, NO_RATE, say
 from evm.cli.options import GROUPS, add_settings, settings_options
 from evm.cli.table_options import add_table_options, table_options
-from evm.pipeline.batching import batch
+from evm.pipeline.batch import batch
 from evm.reference.alignment import METHODS
 from evm.reference.study import Study
 from evm.report.listings import pooled_listing

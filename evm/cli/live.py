@@ -8,9 +8,9 @@ from contextlib import closing, suppress
 
 from evm.cli.main import DONE, NO_RATE, say
 from evm.cli.options import add_settings, settings_options
-from evm.pipeline.live.updates import LivePerson, Update
-from evm.pipeline.live.watching import live
-from evm.pipeline.settings import CHOICES
+from evm.pipeline.live import live
+from evm.settings.schema import CHOICES
+from evm.streaming.updates import LivePerson, Update
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

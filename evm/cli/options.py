@@ -6,8 +6,8 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
-from evm.pipeline.settings import CHOICES, Settings, flag_of
 from evm.preprocessing.regions import FACE_REGIONS, WHOLE_FRAME
+from evm.settings.schema import CHOICES, Settings, flag_of
 
 _BAND = {"type": float, "nargs": 2, "metavar": ("LO", "HI")}
 _SWITCH = {"action": argparse.BooleanOptionalAction}

@@ -8,7 +8,7 @@ from evm.cli.options import add_settings, settings_options
 from evm.cli.progress import progress_bars
 from evm.cli.summary import status_of, summary
 from evm.cli.table_options import add_table_options, table_options
-from evm.pipeline.rating import rate
+from evm.pipeline.rate import rate
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

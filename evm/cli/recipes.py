@@ -8,9 +8,9 @@ import textwrap
 from typing import Any
 
 from evm.cli.main import DONE
-from evm.pipeline.recipes import RECIPES
-from evm.pipeline.settings import Settings, flag_of
 from evm.result import SCHEMA
+from evm.settings.recipes import RECIPES
+from evm.settings.schema import Settings, flag_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

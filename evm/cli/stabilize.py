@@ -7,7 +7,7 @@ import argparse
 from evm.cli.main import DONE
 from evm.cli.options import add_settings, add_video_and_output, settings_options
 from evm.cli.progress import progress_bars
-from evm.pipeline.magnifying import stabilize
+from evm.pipeline.magnify import stabilize
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -9,7 +9,7 @@ from evm.cli.main import DONE, NO_RATE, say
 from evm.cli.options import add_settings, settings_options
 from evm.cli.progress import progress_bars
 from evm.cli.table_options import add_table_options, table_options
-from evm.pipeline.timing import DEFAULTS, Transit, transit
+from evm.pipeline.transit import DEFAULTS, Transit, transit
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -17,7 +17,7 @@ from typing import Any
 from evm.errors import EvmError
 from evm.monitor.children import messages, start_child
 from evm.monitor.database import Database
-from evm.pipeline.analyzing import FILES, analyze
+from evm.pipeline.analyze import FILES, analyze
 
 _INTERRUPTED = "The server stopped before this was finished. Upload it again."
 _UPLOAD = "upload"

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evm.frames import RgbFrame
-from evm.pipeline.live.flushing import LiveFlush
-from evm.pipeline.live.rater import LiveRater
-from evm.pipeline.live.updates import LIVE_REASONS, LivePerson, Update
-from evm.pipeline.measuring import Measurement
-from evm.pipeline.settings import SEARCH_BPM, Settings
 from evm.result import Window
+from evm.scoring.windows import Measurement
+from evm.settings.schema import SEARCH_BPM, Settings
+from evm.streaming.flushing import LiveFlush
+from evm.streaming.rater import LiveRater
+from evm.streaming.updates import LIVE_REASONS, LivePerson, Update
 
 CAMERA_REASONS = {
     **LIVE_REASONS,

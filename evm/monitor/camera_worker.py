@@ -13,7 +13,7 @@ import numpy as np
 from evm.frames import RgbFrame
 from evm.monitor.camera_meter import JPEG_QUALITY, CameraMeter
 from evm.monitor.children import messages
-from evm.monitor.recordings import Reel
+from evm.monitor.recordings import CameraRecorder
 
 _DRAW_S, _BUSY_DRAW_S = 0.05, 0.5  # the least time between magnified pictures
 
@@ -30,7 +30,7 @@ def serve_camera(pipe: Any, folder: Path) -> None:
     """Sends a `Reading`, the `bytes` of a magnified JPEG, or a `str` for the log. None from the server ends it."""
     cv2.setNumThreads(1)  # the other cores are the other cameras'
     meter, drawn_s = CameraMeter(), -_BUSY_DRAW_S
-    with closing(Reel(folder)) as reel:
+    with closing(CameraRecorder(folder)) as reel:
         for shot in messages(pipe):
             if shot is None:
                 return

@@ -15,7 +15,7 @@ from evm.monitor.children import messages, start_child
 from evm.monitor.frame_messages import Intake, unpack
 from evm.monitor.limits import Limits
 from evm.monitor.people import Person
-from evm.pipeline.live.backlog import Backlog
+from evm.streaming.backlog import Backlog
 
 _THIN_S, _WAITING_S = 0.3, 1.5  # of frames waiting for the worker: when thinning starts, and the most
 _WATCHED_S = 2.0  # magnifying stops when nobody has asked for it for this long

@@ -6,26 +6,26 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from evm.frames import Frame
-from evm.pipeline.live.tape import Tape
-from evm.pipeline.settings import Settings
+from evm.settings.schema import Settings
+from evm.streaming.recorder import Recorder
 
 _LENGTH_S = 600.0
 _SETTINGS = Settings(encoder_preset="superfast")  # the cores are wanted for measuring
 
 
-class Reel:
+class CameraRecorder:
     """`add` and `close` return what went wrong with a file that they finished, if anything did."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._tape: Tape | None = None
+        self._tape: Recorder | None = None
         self._started_s = 0.0
 
     def add(self, frame: Frame) -> str | None:
         problem = self.close() if frame.time_s - self._started_s >= _LENGTH_S else None
         if self._tape is None:
             name = datetime.now(UTC).strftime("%Y-%m-%dT%H-%M-%S.%f")[:-3]
-            self._tape, self._started_s = Tape(self._folder / f"{name}Z.mp4", _SETTINGS), frame.time_s
+            self._tape, self._started_s = Recorder(self._folder / f"{name}Z.mp4", _SETTINGS), frame.time_s
         self._tape.add(frame)
         return problem
 

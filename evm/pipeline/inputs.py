@@ -14,7 +14,7 @@ import numpy as np
 from evm.errors import EvmWarning, InputError, SettingsError
 from evm.files import PathLike
 from evm.frames import Frame, RgbFrame
-from evm.pipeline.settings import Settings
+from evm.settings.schema import Settings
 from evm.video import Source, open_video
 from evm.video.probing import check_size
 

@@ -13,14 +13,14 @@ from evm.errors import NoFaceError, SettingsError
 from evm.frames import EVERYTHING, Box, Frame, YuvFrame
 from evm.magnification.magnifier import magnify_frames
 from evm.magnification.temporal import check_band
-from evm.pipeline.presenting import Overlay, side_by_side
-from evm.pipeline.recipes import PRESETS
-from evm.pipeline.recording import Subject
-from evm.pipeline.settings import Settings
 from evm.preprocessing import canvas
 from evm.preprocessing.adjustment import adjust
+from evm.preprocessing.extraction import RoiTrack
 from evm.preprocessing.steadying import Steadier
+from evm.report.annotation import Overlay, side_by_side
 from evm.result import Person
+from evm.settings.recipes import PRESETS
+from evm.settings.schema import Settings
 from evm.video import Source, write_video
 
 Pairs = Generator[tuple[YuvFrame, YuvFrame]]  # each frame before and after magnifying
@@ -40,7 +40,7 @@ def with_band(settings: Settings, fps: float) -> Settings:
     return replace(settings, band_bpm=(low, high))
 
 
-def choose(subjects: Sequence[Subject], person_id: int | None, name: str) -> tuple[int, list[str]]:
+def choose(subjects: Sequence[RoiTrack], person_id: int | None, name: str) -> tuple[int, list[str]]:
     """The index of the person whose video is written, and a note if there were others to choose."""
     if not subjects:
         raise NoFaceError(
@@ -81,7 +81,7 @@ def magnified(frames: Iterable[YuvFrame], settings: Settings, output: Path) -> P
     )
 
 
-def overlay_of(person: Person, subject: Subject, steadier: Steadier | None) -> Overlay:
+def overlay_of(person: Person, subject: RoiTrack, steadier: Steadier | None) -> Overlay:
     time_s, placements = subject.time_s, subject.placements
 
     def box_at(moment_s: float) -> Box | None:

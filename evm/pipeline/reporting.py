@@ -8,7 +8,7 @@ from pathlib import Path
 
 from evm.errors import InputError
 from evm.files import replacing
-from evm.pipeline.comparing import Yardstick
+from evm.pipeline.compare import Yardstick
 from evm.reference.comparison import Comparison
 from evm.report.outputs import OPTIONAL_NAMES, render_outputs
 from evm.result import Result

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from evm.frames import YuvFrame, to_bytes
+from evm.magnification.skin import Flush
 from evm.pipeline import rendering
-from evm.pipeline.flushing import Flush
 from evm.pipeline.inputs import Progress, read
-from evm.pipeline.rating import Reading
-from evm.pipeline.settings import Settings
+from evm.pipeline.rate import Reading
 from evm.preprocessing.steadying import Steadier
 from evm.result import Result
+from evm.settings.schema import Settings
 from evm.video import Source
 
 _SLICE_S = 10.0

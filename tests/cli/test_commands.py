@@ -8,7 +8,7 @@ import scenes
 
 import evm
 from evm.cli.main import COMMANDS, main
-from evm.pipeline.recipes import RECIPES
+from evm.settings.recipes import RECIPES
 
 SAMPLES = Path(__file__).parents[2] / "sample_videos"
 STILL = str(SAMPLES / "simulated-still-72bpm.mp4")

@@ -8,7 +8,7 @@ import scenes
 
 import evm
 from evm.pipeline.inputs import array_frames
-from evm.pipeline.settings import Settings
+from evm.settings.schema import Settings
 
 RGB = np.random.default_rng(0).integers(0, 256, (3, 12, 16, 3), np.uint8)
 

@@ -114,5 +114,5 @@ def test_a_line_breaks_at_a_gap_and_keeps_a_spike_when_thinned():
 
 
 def test_the_page_loads_nothing_slow():
-    code = "import sys, evm.report.page, evm.pipeline.comparing; print({'scipy', 'openpyxl'} & set(sys.modules))"
+    code = "import sys, evm.report.page, evm.pipeline.compare; print({'scipy', 'openpyxl'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

@@ -1,0 +1,127 @@
+"""Compare a result with a reference."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from evm.errors import SettingsError
+from evm.files import PathLike
+from evm.loading import load_result
+from evm.reference.alignment import check_overlap
+from evm.reference.comparison import Comparison, compare_person
+from evm.reference.curve import MAX_GAP_S
+from evm.reference.formats import read_reference
+from evm.reference.readings import Reference
+from evm.reference.stages import Stage, read_stages
+from evm.result import Person, Result, Window
+from evm.tables.options import TableOptions
+
+if TYPE_CHECKING:
+    from evm.video import Source
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """All that a result is held against, read and checked, so that a mistake shows before any long work."""
+
+    reference: Reference | None
+    offset: float | str | None
+    max_gap_s: float
+    max_bpm: float | None
+    stages: tuple[Stage, ...]
+    files: tuple[PathLike, ...]  # that were read, and must not be overwritten
+
+    @classmethod
+    def read(
+        cls,
+        reference: Reference | PathLike | None,
+        *,
+        offset: float | str | None = None,
+        max_gap: float | None = None,
+        max_bpm: float | None = None,
+        stages: PathLike | None = None,
+        table: Mapping[str, Any] | None = None,
+    ) -> Yardstick:
+        check_comparison(offset=offset, max_gap=max_gap, max_bpm=max_bpm)
+        if reference is None and (offset is not None or max_gap is not None):
+            raise SettingsError("--offset and --max-gap describe a reference. Pass --reference FILE too.")
+        files = tuple(path for path in (reference, stages) if path and not isinstance(path, Reference))
+        if reference is not None and not isinstance(reference, Reference):
+            reference = read_reference(reference, table=table)
+        protocol = () if stages is None else read_stages(stages, TableOptions.of(table))
+        return cls(reference, offset, float(max_gap or MAX_GAP_S), max_bpm, protocol, files)
+
+    def check_overlap(self, source: Source) -> None:
+        """Refuse, before it is measured, a video that the clocks or the offset put outside the reference."""
+        if self.reference is not None and self.offset != "auto":
+            end_s = source.start_s + (source.expected_s or float("inf"))
+            check_overlap(self.reference, offset=self.offset, recorded_at=source.info.recorded_at, end_s=end_s)
+
+    def compare(self, result: Result, person: int | None) -> Comparison | None:
+        """None if there is no reference."""
+        if self.reference is None:
+            return None
+        found = compare_person(
+            result.video,
+            result.person(person) if result.people else _nobody(result),
+            self.reference,
+            offset=self.offset,
+            max_gap_s=self.max_gap_s,
+            max_bpm=self.max_bpm,
+            stages=self.stages,
+        )
+        if person is None and len(result.people) > 1:
+            note = f"Of {len(result.people)} people, person {found.person} was compared. Pass --person for another."
+            return replace(found, notes=(*found.notes, note))
+        return found
+
+
+def compare(
+    result: Result | PathLike,
+    reference: Reference | PathLike,
+    *,
+    offset: float | str | None = None,
+    person: int | None = None,
+    max_gap: float | None = None,
+    max_bpm: float | None = None,
+    stages: PathLike | None = None,
+    table: Mapping[str, Any] | None = None,
+) -> Comparison:
+    """How well a result, or a `result.json`, agrees with a strap's or a watch's export.
+
+    `offset` is the seconds after the reference's first reading at which the video starts. With "auto", it is
+    found from the files' clocks and the curves' shape. By default, the clocks are used if both files have
+    one, and otherwise the two are taken to begin together. `aligned_by` says which it was.
+    """
+    result = result if isinstance(result, Result) else load_result(result)
+    yardstick = Yardstick.read(reference, offset=offset, max_gap=max_gap, max_bpm=max_bpm, stages=stages, table=table)
+    if comparison := yardstick.compare(result, person):
+        return comparison
+    raise SettingsError("There is no reference to compare with. Pass the path of one.")
+
+
+def check_comparison(*, offset: object = None, max_gap: object = None, max_bpm: object = None) -> None:
+    if offset not in (None, "auto") and not _is_between(offset, -1e7, 1e7):
+        raise SettingsError(f"--offset cannot be {offset!r}. Give a number of seconds, or auto.")
+    if max_gap is not None and not _is_between(max_gap, 0.1, 86400):
+        raise SettingsError(f"--max-gap cannot be {max_gap!r}. Give seconds, from 0.1 to 86400.")
+    if max_bpm is not None and not _is_between(max_bpm, 60, 260):
+        raise SettingsError(f"--max-bpm cannot be {max_bpm!r}. Give the person's maximum heart rate, from 60 to 260.")
+
+
+def _nobody(result: Result) -> Person:
+    """The windows of a video with no face. Leaving them out would flatter a study's coverage."""
+    from evm.scoring.windows import window_spans
+    from evm.settings.schema import Settings
+
+    settings = Settings.from_options({name: result.settings.get(name) for name in ("start_s", "window_s", "step_s")})
+    first_s = settings.start_s or 0.0
+    spans = window_spans(first_s, first_s + result.video.duration_s, settings)
+    return Person(0, "face", None, 0.0, {}, tuple(Window(*span, None, 0.0, "no_face", None) for span in spans))
+
+
+def _is_between(value: object, low: float, high: float) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) <= high

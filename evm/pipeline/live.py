@@ -1,0 +1,92 @@
+"""`evm.live`: rates from a camera, a stream, or a file at its own pace."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from evm.errors import SettingsError
+from evm.files import PathLike, check_output
+from evm.pipeline.inputs import warn
+from evm.settings.schema import Settings
+from evm.streaming.feed import Feed
+from evm.streaming.rater import LiveRater
+from evm.streaming.recorder import Recorder
+from evm.streaming.sources import File, LiveSource, open_live
+from evm.streaming.updates import Update
+from evm.video.writing import check_format
+
+_BEHIND = "Frames come faster than they can be measured, so some are dropped. A smaller picture would help."
+
+
+def live(
+    source: int | PathLike,
+    *,
+    record: PathLike | None = None,
+    retry: float | None = None,
+    overwrite: bool = False,
+    **options: Any,
+) -> Generator[Update]:
+    """An update every second, until a file ends or the generator is closed. Closing it finishes `record`.
+
+    `source` is a camera's number, an RTSP or HTTP address, or a path. A lost source is tried again for `retry`
+    seconds, by default for ever. `options` are the fields of `Settings`.
+    """
+    settings = Settings.from_options(options)
+    if retry is not None and (isinstance(retry, bool) or not isinstance(retry, Real) or not retry >= 0):
+        raise SettingsError(f"--retry cannot be {retry!r}. Give a number of seconds, 0 or more.")
+    if settings.replace_spikes:
+        raise SettingsError("Replacing a spike takes back a rate, which live never does. Pass --no-replace-spikes.")
+    rater, opened = LiveRater(settings), open_live(source, settings)
+    if record is not None:
+        check_format(Path(record))
+        check_output(record, overwrite=overwrite, inputs=[opened.video.path] if isinstance(opened, File) else [])
+    return _watch(opened, rater, None if record is None else Path(record), retry)
+
+
+def _watch(source: LiveSource, rater: LiveRater, record: Path | None, retry_s: float | None) -> Generator[Update]:
+    file_notes = source.video.notes if isinstance(source, File) else []
+    warn(file_notes)
+    noted = len(file_notes)
+    tape = Recorder(record, rater.settings) if record else None
+    try:
+        with closing(Feed(source, retry_s=retry_s, tape=tape)) as feed:
+            dropped = 0
+            for update in _measured(feed, rater):
+                notes = [*feed.take_notes(), *update.notes]
+                notes += [_BEHIND] if feed.backlog.dropped and not dropped else []
+                dropped = feed.backlog.dropped
+                warn(notes)
+                yield replace(update, dropped_frames=dropped, connected=feed.connected, notes=tuple(notes))
+                if tape and tape.error:
+                    break
+        warn(file_notes[noted:])
+    finally:
+        if tape:
+            tape.close()
+            if tape.error:
+                raise tape.error
+            if tape.dropped:
+                warn([f"{tape.path} lacks {tape.dropped} frames. Pass --encoder-preset ultrafast to keep up."])
+
+
+def _measured(feed: Feed, rater: LiveRater) -> Generator[Update]:
+    end_s = rater.settings.end_s or math.inf
+    while not feed.is_finished:
+        frame = feed.get()
+        now_s = frame.time_s if frame else feed.idle_time_s
+        if now_s is None:
+            continue
+        if update := rater.update(min(now_s, end_s)):
+            yield update
+        if now_s >= end_s:
+            return
+        if frame:
+            rater.add(frame)
+    if update := rater.update(rater.recorder.end_s + 0.02):  # a container's rounding must not cost the last line
+        yield update

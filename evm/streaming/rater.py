@@ -1,0 +1,118 @@
+"""Measure the latest window of everyone in view, once a step, from a bounded stretch of the past."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import replace
+from itertools import count
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from evm.errors import SettingsError
+from evm.frames import Frame
+from evm.preprocessing.extraction import RoiTrack, SignalExtractor
+from evm.result import Window
+from evm.scoring.windows import Measurement, Span, measure, search_band
+from evm.settings.schema import Settings
+from evm.streaming.updates import LivePerson, Update
+
+LOOKAHEAD_S = 1.0
+_PAST_S = 30.0  # before a window: its confidence draws on the ridge's record
+_FIRST_WINDOW_S = 9.0  # until a whole window has passed, one this long will do
+_LEAST_STEP_S = 0.2
+_MOST_WINDOW_S = 120.0
+
+
+class LiveRater:
+    """Give it frames in order with `add`. Call `update` whenever time has passed, with frames or without."""
+
+    def __init__(self, settings: Settings, *, lookahead_s: float = LOOKAHEAD_S) -> None:
+        if settings.step_s < _LEAST_STEP_S:
+            raise SettingsError(f"--step {settings.step_s:g} is too short to keep up. Give {_LEAST_STEP_S} or more.")
+        if settings.window_s > _MOST_WINDOW_S:
+            raise SettingsError(
+                f"--window {settings.window_s:g} is too long for live. Give {_MOST_WINDOW_S:g} or less."
+            )
+        self.settings, self._lookahead_s = settings, lookahead_s
+        self.recorder = SignalExtractor(settings)
+        # By person id, as of the latest update.
+        self.subjects: dict[int, RoiTrack] = {}
+        self.measurements: dict[int, Measurement] = {}
+        self._ids: WeakKeyDictionary[RoiTrack, int] = WeakKeyDictionary()
+        self._new_ids = count(1)
+        self._recent_s: deque[float] = deque(maxlen=1000)
+        self._due_s = math.inf
+        self._has_noted_band = False
+
+    def add(self, frame: Frame) -> None:
+        if not self.recorder.frames:
+            self._due_s = self._tick(frame.time_s + 1e-3) + self.settings.step_s
+        elif frame.luma.shape[::-1] != self.recorder.size:  # the camera was turned, or came back in another mode
+            self.recorder = SignalExtractor(self.settings)
+        self.recorder.add(frame)
+        self._recent_s.append(frame.time_s)
+
+    def update(self, now_s: float) -> Update | None:
+        """The update that has come due by this time, if any. Those that were missed are not made up for."""
+        if now_s < self._due_s - 1e-6:
+            return None
+        time_s = self._tick(now_s + 1e-6)
+        self._due_s = time_s + self.settings.step_s
+        first_s = round(self.recorder.first_s, 6)
+        end_s = round(max(time_s - self._lookahead_s, min(first_s, time_s)), 6)
+        span = (min(round(max(end_s - self.settings.window_s, first_s), 6), end_s), end_s)
+        self.recorder.forget(span[0] - _PAST_S)
+        self.subjects = {self._id_of(each): each for each in self.recorder.subjects if each.track.is_person}
+        self.measurements = {}
+        notes: list[str] = []
+        people = tuple(self._person(number, subject, span, notes) for number, subject in self.subjects.items())
+        fps = sum(time_s - 1 - 1e-6 <= each < time_s - 1e-6 for each in self._recent_s)
+        return Update(time_s, people, fps, notes=tuple(notes))
+
+    def _tick(self, time_s: float) -> float:
+        """The last time of an update, up to this one. They fall so that windows start at multiples of the step."""
+        offset_s, step_s = self.settings.window_s + self._lookahead_s, self.settings.step_s
+        return round(offset_s + step_s * math.floor((time_s - offset_s) / step_s), 6)
+
+    def _id_of(self, subject: RoiTrack) -> int:
+        if subject not in self._ids:
+            self._ids[subject] = next(self._new_ids)
+        return self._ids[subject]
+
+    def _person(self, number: int, subject: RoiTrack, span: Span, notes: list[str]) -> LivePerson:
+        def refused(reason: str) -> Window:
+            return Window(*span, None, 0.0, reason, None)
+
+        has_frames = self.recorder.end_s > span[1] - 0.5
+        in_view = has_frames and subject.track.visible
+        if not has_frames:
+            window = refused("no_frames")
+        elif span[1] - span[0] < min(self.settings.window_s, _FIRST_WINDOW_S) - 0.1:
+            window = refused("warming_up")
+        elif (settings := self._searching(span, notes)) is None:
+            window = refused("low_frame_rate")
+        else:
+            self.measurements[number] = measure(subject.signals(), [span], settings)
+            window = self.measurements[number].windows[0]
+            if window.reason == "no_face" and in_view and subject.has_skin:
+                window = refused("warming_up")
+        x, y, width, height = (round(float(value)) for value in subject.region.box or subject.track.follower.box)
+        return LivePerson(number, subject.region.name, window, (x, y, width, height) if in_view else None)
+
+    def _searching(self, span: Span, notes: list[str]) -> Settings | None:
+        """The settings with a search band that this window's frames can show, or None if there is no such band."""
+        steps_s = np.diff([each for each in self._recent_s if each >= span[0]])
+        if len(steps_s) < 2:
+            return None
+        settings = None
+        try:
+            search_bpm, found = search_band(self.settings.search_bpm, float(1 / np.percentile(steps_s, 75)))
+            settings = replace(self.settings, search_bpm=search_bpm)
+        except SettingsError as error:
+            found = [str(error)]
+        if not self._has_noted_band:
+            notes += found
+        self._has_noted_band = bool(found)
+        return settings

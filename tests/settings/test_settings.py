@@ -1,0 +1,165 @@
+"""Every setting is checked before any work, however it arrives."""
+
+import math
+from contextlib import suppress
+from dataclasses import fields
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from evm.cli.main import main
+from evm.cli.options import GROUPS
+from evm.errors import EvmError, InputError, SettingsError
+from evm.preprocessing.regions import parse_region
+from evm.settings.schema import CHOICES, Settings, flag_of
+from tests.damage import damaged
+
+# Taken from the options themselves, so that a new one cannot go unchecked.
+NUMERIC = {
+    name: how for group in GROUPS.values() for name, (_, how) in group.items() if how.get("type") in (int, float)
+}
+BANDS = [name for name, how in NUMERIC.items() if how.get("nargs") == 2]
+NONSENSE = [math.nan, math.inf, -math.inf, -1, 1e12, 10**400, True, "5", [1], 1j]
+
+
+def test_every_numeric_setting_has_an_option():
+    numeric = {entry.name for entry in fields(Settings) if "float" in entry.type or "int" in entry.type}
+    assert numeric | {"band_hz"} == set(NUMERIC)
+
+
+@pytest.mark.parametrize("name", NUMERIC)
+def test_nonsense_is_refused_by_name(name):
+    reversed_and_empty = [(100, 50), (60, 60), (60,), (50, 60, 70), 60, "ab"]
+    bands = [*((bad, 100) for bad in NONSENSE), *((50, bad) for bad in NONSENSE), *reversed_and_empty]
+    for value in bands if name in BANDS else NONSENSE:
+        with pytest.raises(SettingsError, match=f"^{flag_of(name)} .* Give"):
+            Settings.from_options({name: value})
+
+
+@pytest.mark.parametrize("name", NUMERIC)
+def test_the_command_refuses_before_it_opens_the_video(name, tmp_path, capsys):
+    values = [["nan", "100"], ["-1", "100"], ["100", "50"]] if name in BANDS else [["-1"], ["99999999"], ["nan"]]
+    for words in values[: 2 if NUMERIC[name]["type"] is int else 3]:
+        assert main(["analyze", str(tmp_path / "missing.mp4"), flag_of(name), *words]) == 1
+        (line,) = capsys.readouterr().err.splitlines()
+        assert line.startswith(f"evm: {flag_of(name)} ")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        *(({name: 0}, flag_of(name)) for name in ("end_s", "fps", "capture_fps", "window_s", "step_s", "person")),
+        ({"fps": 1001}, "to 1000"),
+        ({"levels": 2.5}, "whole number"),
+        ({"start": 9, "end": 3}, "--end 3 is not after --start 9"),
+        ({"start": 3, "end": 3}, "not after"),
+        ({"search_bpm": (70, 72)}, "5 bpm wide"),
+        ({"band_hz": (1, 2), "band_bpm": (60, 120)}, "only one"),
+        ({"overlay": "no"}, "true or false"),
+        ({"metod": "pos"}, "Try 'method'"),
+        ({"region": []}, "one or more"),
+        ({"region": ["a=0,0,9,9", "a=9,9,9,9"]}, "all different"),
+        *(({name: "nothing"}, f"{flag_of(name)} cannot be 'nothing'. Choose from") for name in CHOICES),
+    ],
+)
+def test_unusable_settings(options, words):
+    with pytest.raises(SettingsError, match=words):
+        Settings.from_options(options)
+
+
+def test_values_are_made_plain():
+    options = {"band_hz": np.array([1, 2]), "window": np.float32(8), "levels": 3.0, "adjust": "red", "alpha": None}
+    plain = Settings.from_options(options).to_dict()
+    expected = {"band_bpm": [60.0, 120.0], "window_s": 8.0, "levels": 3, "adjust": ["red"], "alpha": None}
+    assert repr({name: plain[name] for name in expected}) == repr(expected)
+
+
+CUSTOM = Settings(region=('跑 "a"=1,2,30,40', "face"), start_s=1.5, band_bpm=(50, 60), levels=3, overlay=True)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_saved_settings_come_back_and_options_override_them(tmp_path, encoding):
+    path = tmp_path / "run.toml"
+    CUSTOM.save(path)
+    path.write_text(path.read_text("utf-8"), encoding)
+    assert Settings.from_options({"settings": path}) == CUSTOM
+    changed = Settings.from_options({"settings": path, "start": 2})
+    assert (changed.start_s, changed.levels) == (2, 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "error"),
+    [
+        ("alpha = ", InputError),
+        ("a = " + "[" * 5000, InputError),
+        ("alpha = nan", SettingsError),
+        ("alpha = 2024-01-01", SettingsError),
+        ("band_bpm = {a = 1, b = 2}", SettingsError),
+        ("recipe = [1]", SettingsError),
+        ("[measuring]\nmethod = 'pos'", SettingsError),
+        ("settings = 'run.toml'", SettingsError),
+    ],
+    ids=range(8),
+)
+def test_unusable_settings_file(tmp_path, text, error):
+    (tmp_path / "run.toml").write_text(text)
+    with pytest.raises(error):
+        Settings.from_options({"settings": tmp_path / "run.toml"})
+
+
+def test_mutated_settings_files_give_settings_or_an_error(tmp_path):
+    path = tmp_path / "run.toml"
+    CUSTOM.save(path)
+
+    @given(st.lists(damaged(path.read_bytes()), min_size=5, max_size=5))
+    def check(files):
+        for data in files:
+            path.write_bytes(data)
+            with suppress(EvmError):
+                settings = Settings.from_options({"settings": path})
+                assert Settings.from_options(settings.to_dict()) == settings
+
+    check()
+
+
+VALUES = st.recursive(
+    st.booleans() | st.integers() | st.floats() | st.text(max_size=4) | st.dates() | st.sampled_from(["pos", "face"]),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=2), inner, max_size=2),
+    max_leaves=4,
+)
+
+
+@given(VALUES)
+def test_any_toml_value_under_any_name_gives_settings_or_an_error(value):
+    for name in [*(entry.name for entry in fields(Settings)), "band_hz"]:
+        with suppress(SettingsError):
+            settings = Settings.from_options({name: value})
+            assert Settings.from_options(settings.to_dict()) == settings
+
+
+def test_region_boxes():
+    region = parse_region("left=arm=1, 2.5,30,40")
+    assert (region.name, region.box) == ("left=arm", (1, 2.5, 30, 40))
+    assert region.placed(31, 43) == region
+    with pytest.raises(SettingsError, match="inside 30 × 43"):
+        region.placed(30, 43)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["", "nose", "1,2,30,40", "=1,2,30,40", "a=1,2,30", "a=nan,2,30,40", "a=-1,2,30,40", "a=1,2,-30,40", "a=0,0,inf,9"],
+)
+def test_unusable_regions(text):
+    with pytest.raises(SettingsError, match=r"^--region .* Give"):
+        parse_region(text)
+
+
+@given(st.lists(damaged(b"face", b"wrist=10,20,300,40", b"a=1.5,2e1,8,8"), min_size=10, max_size=10))
+def test_mutated_regions_give_a_sound_box_or_an_error(texts):
+    for text in texts:
+        with suppress(SettingsError):
+            x, y, width, height = parse_region(text.decode(errors="replace")).placed(640, 480).box
+            assert 0 <= x <= x + width - 4 <= 636
+            assert 0 <= y <= y + height - 4 <= 476
