@@ -13,19 +13,23 @@ from evm.reference.empatica import read_empatica
 from evm.reference.polar import read_hrm
 from evm.reference.readings import Reference
 from evm.reference.tabular import read_tabular
-from evm.tables.files import parse_sheets, read_bytes
+from evm.tables.files import Columns, is_columns, parse_sheets, read_bytes, read_sheets
 from evm.tables.options import TableOptions
 from evm.tables.text import decode, split_text
 
 REFERENCE_SUFFIXES = (".fit", ".tcx", ".gpx", ".hrm", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 
 
-def read_reference(path: PathLike, *, table: Mapping[str, Any] | None = None) -> Reference:
+def read_reference(path: PathLike | Columns, *, table: Mapping[str, Any] | None = None) -> Reference:
     """The heart rates in a FIT, TCX, GPX, Polar or Empatica export, or in a table of rates, intervals or a wave.
 
+    The table may be a file, a DataFrame or a dict of columns, such as time_s and bpm.
     `table` settles what a table leaves open, such as `{"decimal": "comma", "columns": {"bpm": "Strap"}}`.
     """
     options = TableOptions.of(table)
+    if is_columns(path):
+        sheets = read_sheets(path, options)
+        return read_tabular(sheets[0].source, sheets, options)
     data, name = read_bytes(path), Path(path).name
     if data[8:12] == b".FIT":
         from evm.reference.fit import read_fit

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from evm.files import PathLike
 from evm.reference.agreement import agreement
 from evm.reference.series import Series, as_array, mean_of, plain
 from evm.result import Person
-from evm.tables.files import read_sheets
+from evm.tables.files import Columns, read_sheets
 from evm.tables.names import Role
 from evm.tables.options import TableOptions
 from evm.tables.table import describe_header, find_table
@@ -48,14 +47,16 @@ class StageResult:
     bias_bpm: float | None
 
 
-def read_stages(path: PathLike, options: TableOptions) -> tuple[Stage, ...]:
-    """A table with a start for each stage, or a duration, or either with an end."""
+def read_stages(path: PathLike | Columns, options: TableOptions | None = None) -> tuple[Stage, ...]:
+    """A file or a table in memory, with a start for each stage, or a duration, or either with an end."""
+    options = options or TableOptions()
     options = TableOptions(decimal=options.decimal, encoding=options.encoding)  # the rest describe the reference
     sheets = read_sheets(path, options)
+    source = sheets[0].source if sheets else path
     table = find_table(sheets, _ROLES, lambda found: bool(found & {"start", "duration"}), options)
     if table is None:
         raise InputError(
-            f"{Path(path).name} is not a table of stages: it has {describe_header(sheets)}. Give it the columns "
+            f"{source} is not a table of stages: it has {describe_header(sheets)}. Give it the columns "
             "stage, start_s and end_s, or stage and duration_s."
         )
     times = {role: read_durations(table[role], options) for role in ("start", "end", "duration") if role in table}

@@ -8,7 +8,7 @@ import numpy as np
 
 from evm.errors import InputError
 from evm.files import PathLike
-from evm.tables.files import read_sheets
+from evm.tables.files import Columns, read_sheets
 from evm.tables.names import DATE, TIME, Role
 from evm.tables.numbers import read_numbers
 from evm.tables.options import TableOptions
@@ -18,14 +18,18 @@ from evm.tables.times import read_times
 _ROLES = {"time": TIME, "date": DATE, "ecg": Role("ecg ekg leadii ii voltage mv uv", r"\b(ecg|ekg)\b")}
 
 
-def read_ecg(path: PathLike, **table_options: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Increasing seconds since the first reading, and the voltage at each, in any unit."""
+def read_ecg(path: PathLike | Columns, **table_options: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Read an ECG from a file, a DataFrame or a dict of columns: time_s and ecg.
+
+    Returns (n,) increasing seconds since the first reading, and the (n,) voltages, in any unit.
+    """
     options = TableOptions.of(table_options)
     sheets = read_sheets(path, options)
+    source = sheets[0].source if sheets else path
     table = find_table(sheets, _ROLES, lambda found: found > {"ecg"}, options)
     if table is None:
         raise InputError(
-            f"{path} is not an ECG: it needs the columns time_s and ecg, and has {describe_header(sheets)}. "
+            f"{source} is not an ECG: it needs the columns time_s and ecg, and has {describe_header(sheets)}. "
             "Rename them, or pass --column ROLE=NAME for each."
         )
     time_s, voltage = read_times(table, options, longest_step_s=0.5).seconds, read_numbers(table["ecg"], options)
@@ -33,5 +37,5 @@ def read_ecg(path: PathLike, **table_options: Any) -> tuple[np.ndarray, np.ndarr
     first_s = np.min(time_s[np.isfinite(time_s)], initial=np.inf)  # even if that row has no voltage
     time_s, first_rows = np.unique(time_s[kept], return_index=True)
     if len(time_s) < 100 or time_s[-1] - time_s[0] < 5:
-        raise InputError(f"{path} holds under 5 s of ECG. Export a longer part.")
+        raise InputError(f"{source} holds under 5 s of ECG. Export a longer part.")
     return time_s - first_s, voltage[kept][first_rows]

@@ -49,6 +49,8 @@ class TableOptions:
 
     @classmethod
     def of(cls, options: Mapping[str, Any] | None) -> TableOptions:
+        if not isinstance(options, Mapping | None):
+            raise SettingsError("The table options must be a dict. Pass, for example, {'decimal': 'comma'}.")
         known = [entry.name for entry in fields(cls)]
         for name in options or {}:
             _check_choice("A table option", name, tuple(known))

@@ -10,7 +10,7 @@ import numpy as np
 
 from evm.errors import EvmWarning, InputError
 from evm.files import PathLike
-from evm.tables.files import is_table, read_sheets
+from evm.tables.files import Columns, is_table, read_sheets
 from evm.tables.names import DATE, TIME, Role
 from evm.tables.numbers import read_numbers
 from evm.tables.options import TableOptions
@@ -35,9 +35,10 @@ class Trace:
     recorded_at: str | None = None
 
 
-def read_trace(path: PathLike, **table_options: Any) -> Trace:
-    """Read a trace. It keeps its own seconds, but a clock's times count from the first row.
+def read_trace(path: PathLike | Columns, **table_options: Any) -> Trace:
+    """Read a trace from a file, a DataFrame or a dict of columns: time_s, r, g and b.
 
+    It keeps its own seconds, but a clock's times count from the first row.
     A row with a colour missing, or with all three at zero, is a gap and is left out.
     """
     options = TableOptions.of(table_options)
