@@ -10,6 +10,11 @@ from collections.abc import Iterator
 import numpy as np
 
 
+def fastest_bpm(rate_hz: float) -> float:
+    """The fastest rhythm that samples at this rate show: a little under Nyquist's limit, where it meets its alias."""
+    return 0.95 * 30 * rate_hz
+
+
 def resample(time_s: np.ndarray, values: np.ndarray, grid_s: np.ndarray) -> np.ndarray:
     """Values at the even times of `grid_s`. Where frames are denser than the grid they are averaged."""
     flat = values.reshape(len(values), -1)

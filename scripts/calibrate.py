@@ -96,25 +96,23 @@ def rendered(rng):
     scene = scenes.Scene((actor,), rng.choice([12, 20, 30]), seed=int(rng.integers(FIRST_SEED, 10**6)))
     with tempfile.TemporaryDirectory() as folder:
         codec = (*scenes.H264, "-g", "30", "-crf", str(rng.integers(15, 26)))
-        subjects = record(
-            open_source(scenes.write(scene, Path(folder) / "a.mp4", codec), SETTINGS).frames(), SETTINGS
-        ).subjects
-    signals = subjects[0].signals()
+        rois = record(open_source(scenes.write(scene, Path(folder) / "a.mp4", codec), SETTINGS).frames(), SETTINGS).rois
+    signals = rois[0].signals()
     return signals, scene.curve(actor.bpm, signals.time_s) * (1 if pulse else np.nan)
 
 
 def examples(signals, true_bpm):
     """For each window: its features, whether it has no pulse, whether the ridge is within 5 bpm, and its weight."""
     spans = window_spans(0, signals.time_s[-1] + 0.1, SETTINGS)
-    for stretch in measure(signals, [], SETTINGS).stretches:
-        for span in filter(stretch.holds, spans):
+    for segment in measure(signals, [], SETTINGS).segments:
+        for span in filter(segment.holds, spans):
             inside = true_bpm[(signals.time_s >= span[0]) & (signals.time_s < span[1])]
             truth = np.nanmean(inside) if np.isfinite(inside).any() else np.nan
             # Each scene counts about alike, or the long ones would outvote the short.
             yield (
-                *features(stretch.evidence, stretch.columns(span)),
+                *features(segment.evidence, segment.columns(span)),
                 np.isnan(truth),
-                abs(stretch.score("ridge", span) - truth) <= 5,
+                abs(segment.score("ridge", span) - truth) <= 5,
                 len(spans) ** -0.5,
             )
 

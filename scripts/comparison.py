@@ -76,15 +76,15 @@ def on_video(job):
         label: (METHODS[each.method].space, *(getattr(each, field) for field in PIXEL_SETTINGS))
         for label, each in settings.items()
     }
-    recorders = {key: SignalExtractor(settings[label]) for label, key in keys.items()}
+    extractors = {key: SignalExtractor(settings[label]) for label, key in keys.items()}
     for frame in open_video(path).frames():
-        for recorder in recorders.values():
-            recorder.add(frame)
+        for extractor in extractors.values():
+            extractor.add(frame)
     found = {}
     for label, each in settings.items():
-        recorder = recorders[keys[label]]
-        spans = window_spans(0, recorder.end_s, each)
-        people = [measure(subject.signals(), spans, each).windows for subject in recorder.subjects]
+        extractor = extractors[keys[label]]
+        spans = window_spans(0, extractor.end_s, each)
+        people = [measure(roi.signals(), spans, each).windows for roi in extractor.rois]
         # A recipe with no face detection has one entry however many people there are. The others get no rate.
         silent = [replace(window, bpm=None) for window in people[0]] if people else []
         found[label] = Errors.of(people + [silent] * (len(truths) - len(people)), truths)

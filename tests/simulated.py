@@ -45,10 +45,10 @@ def rate_of(scene, **options):
 
 
 def recorded(scene, pictures=None, **options):
-    recorder = SignalExtractor(evm.Settings(**options))
+    extractor = SignalExtractor(evm.Settings(**options))
     for time_s, picture in zip(scene.times(), pictures or scenes.frames(scene), strict=True):
-        recorder.add(RgbFrame(time_s, picture))
-    return recorder
+        extractor.add(RgbFrame(time_s, picture))
+    return extractor
 
 
 def rates(person):

@@ -21,7 +21,7 @@ class Flush:
 
     def __init__(
         self,
-        subject: RoiTrack,
+        roi: RoiTrack,
         measurement: Measurement,
         steadier: Steadier,
         *,
@@ -29,16 +29,16 @@ class Flush:
         band_bpm: tuple[float, float] | None = None,
         chroma: float = 1.0,
     ) -> None:
-        self._steadier, self._cells = steadier, subject.cells
+        self._steadier, self._cells = steadier, roi.cells
         self._parts = [
-            (stretch.time_s, alpha * _passed(stretch, measurement.has_rate_at(stretch), band_bpm, chroma))
-            for stretch in measurement.stretches
+            (segment.time_s, alpha * _passed(segment, measurement.has_rate_at(segment), band_bpm, chroma))
+            for segment in measurement.segments
         ]
         present = np.zeros(GRID * GRID, np.float32)
         present[self._cells] = 1
         # Dividing by the collapse of ones keeps the gain true out to the skin's edge.
         reach = pyramid.expand(present.reshape(GRID, GRID), LEVELS, canvas.SIZE)
-        self._mask = (cv2.GaussianBlur(subject.skin, (0, 0), 1.5) / np.maximum(reach, 0.1))[..., None]
+        self._mask = (cv2.GaussianBlur(roi.skin, (0, 0), 1.5) / np.maximum(reach, 0.1))[..., None]
         self._to_picture = np.linalg.inv(steadier.to_canvas)
 
     def apply(self, frame: YuvFrame) -> YuvFrame:
@@ -58,15 +58,15 @@ class Flush:
         return self._steadier.add(frame, relative * crop.warp(crop.rgb, self._to_picture, canvas.SIZE))
 
 
-def _passed(stretch: Segment, rated: np.ndarray, band_bpm: tuple[float, float] | None, chroma: float) -> np.ndarray:
-    patches = stretch.skin.patches
+def _passed(segment: Segment, rated: np.ndarray, band_bpm: tuple[float, float] | None, chroma: float) -> np.ndarray:
+    patches = segment.skin.patches
     if band_bpm:
-        passed = dsp.band_pass(patches, stretch.rate_hz, band_bpm)
+        passed = dsp.band_pass(patches, segment.rate_hz, band_bpm)
     else:
-        turn = np.exp(1j * stretch.phase).astype(np.complex64)[:, None]
+        turn = np.exp(1j * segment.phase).astype(np.complex64)[:, None]
         passed = np.empty_like(patches)
         for patch in range(patches.shape[1]):
-            passed[:, patch] = (dsp.baseband(patches[:, patch], stretch.phase, stretch.rate_hz, _NARROW_S) * turn).real
+            passed[:, patch] = (dsp.baseband(patches[:, patch], segment.phase, segment.rate_hz, _NARROW_S) * turn).real
     grey = passed.mean(axis=2, keepdims=True)
-    fade = np.clip(2 * dsp.smooth(rated.astype(np.float32), stretch.rate_hz) - 1, 0, 1) * rated
+    fade = np.clip(2 * dsp.smooth(rated.astype(np.float32), segment.rate_hz) - 1, 0, 1) * rated
     return (grey + chroma * (passed - grey)) * fade[:, None, None]

@@ -8,8 +8,8 @@ import numpy as np
 
 from evm.frames import RgbFrame
 from evm.result import Window
-from evm.scoring.windows import Measurement
-from evm.settings.schema import SEARCH_BPM, Settings
+from evm.scoring.windows import SEARCH_BPM, Measurement
+from evm.settings.schema import Settings
 from evm.streaming.flushing import LiveFlush
 from evm.streaming.rater import LiveRater
 from evm.streaming.updates import LIVE_REASONS, LivePerson, Update
@@ -50,8 +50,8 @@ class CameraMeter:
         self._bpm = window.bpm
         if person is None:
             return Reading(window, update.fps)
-        if not self._flush or self._flush.subject is not self._rater.subjects[person.id]:
-            self._flush = LiveFlush(self._rater.subjects[person.id])
+        if not self._flush or self._flush.roi is not self._rater.rois[person.id]:
+            self._flush = LiveFlush(self._rater.rois[person.id])
         return Reading(window, update.fps, _spectrum(self._rater.measurements.get(person.id), window))
 
     def follow_pulse(self, frame: RgbFrame) -> None:
@@ -65,7 +65,7 @@ class CameraMeter:
 
     def _choose(self, update: Update) -> tuple[LivePerson | None, Window]:
         """The largest face of the last 40 s sets the size, so that someone further off cannot stand in for it."""
-        widths = {person.id: self._rater.subjects[person.id].width_px for person in update.people}
+        widths = {person.id: self._rater.rois[person.id].width_px for person in update.people}
         near = [person for person in update.people if widths[person.id] >= _RIVAL * max(widths.values())]
         near = [person for person in near if person.box] or [each for each in near if each.window.bpm is not None]
         if len(near) == 1:
@@ -77,8 +77,8 @@ class CameraMeter:
 
 def _spectrum(measurement: Measurement | None, window: Window) -> dict[str, list[float]] | None:
     span = (window.start_s, window.end_s)
-    for stretch in measurement.stretches if measurement else ():
-        if stretch.holds(span):
-            power = stretch.spectra.power[stretch.columns(span)].mean(axis=0, dtype=float)
-            return {"bpm": stretch.spectra.bpm.tolist(), "power": np.round(power / (power.max() or 1), 3).tolist()}
+    for segment in measurement.segments if measurement else ():
+        if segment.holds(span):
+            power = segment.spectra.power[segment.columns(span)].mean(axis=0, dtype=float)
+            return {"bpm": segment.spectra.bpm.tolist(), "power": np.round(power / (power.max() or 1), 3).tolist()}
     return None

@@ -18,22 +18,22 @@ class CameraRecorder:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._tape: Recorder | None = None
+        self._recorder: Recorder | None = None
         self._started_s = 0.0
 
     def add(self, frame: Frame) -> str | None:
         problem = self.close() if frame.time_s - self._started_s >= _LENGTH_S else None
-        if self._tape is None:
+        if self._recorder is None:
             name = datetime.now(UTC).strftime("%Y-%m-%dT%H-%M-%S.%f")[:-3]
-            self._tape, self._started_s = Recorder(self._folder / f"{name}Z.mp4", _SETTINGS), frame.time_s
-        self._tape.add(frame)
+            self._recorder, self._started_s = Recorder(self._folder / f"{name}Z.mp4", _SETTINGS), frame.time_s
+        self._recorder.add(frame)
         return problem
 
     def close(self) -> str | None:
-        tape, self._tape = self._tape, None
-        if tape:
-            tape.close()
-        return str(tape.error) if tape and tape.error else None
+        recorder, self._recorder = self._recorder, None
+        if recorder:
+            recorder.close()
+        return str(recorder.error) if recorder and recorder.error else None
 
 
 def list_recordings(folder: Path) -> dict[str, Path]:

@@ -75,9 +75,9 @@ def run_analysis(
     for name in FILES:
         check_output(folder / name, overwrite=overwrite, inputs=[video, *yardstick.files])
     reading = read_video(source, settings, progress)
-    result = write_face(source, reading, folder / VIDEO, settings, progress) if reading.subjects else reading.result
+    result = write_face(source, reading, folder / VIDEO, settings, progress) if reading.rois else reading.result
     analysis = write_reports(result, folder, yardstick, person=settings.person, pictures=pictures)
-    if not reading.subjects:
+    if not reading.rois:
         (folder / VIDEO).unlink(missing_ok=True)  # an earlier run's, which the new report does not describe
         return analysis
     return replace(analysis, files=(VIDEO, *analysis.files))

@@ -53,9 +53,9 @@ def _watch(source: LiveSource, rater: LiveRater, record: Path | None, retry_s: f
     file_notes = source.video.notes if isinstance(source, File) else []
     warn(file_notes)
     noted = len(file_notes)
-    tape = Recorder(record, rater.settings) if record else None
+    recorder = Recorder(record, rater.settings) if record else None
     try:
-        with closing(Feed(source, retry_s=retry_s, tape=tape)) as feed:
+        with closing(Feed(source, retry_s=retry_s, tape=recorder)) as feed:
             dropped = 0
             for update in _measured(feed, rater):
                 notes = [*feed.take_notes(), *update.notes]
@@ -63,16 +63,16 @@ def _watch(source: LiveSource, rater: LiveRater, record: Path | None, retry_s: f
                 dropped = feed.backlog.dropped
                 warn(notes)
                 yield replace(update, dropped_frames=dropped, connected=feed.connected, notes=tuple(notes))
-                if tape and tape.error:
+                if recorder and recorder.error:
                     break
         warn(file_notes[noted:])
     finally:
-        if tape:
-            tape.close()
-            if tape.error:
-                raise tape.error
-            if tape.dropped:
-                warn([f"{tape.path} lacks {tape.dropped} frames. Pass --encoder-preset ultrafast to keep up."])
+        if recorder:
+            recorder.close()
+            if recorder.error:
+                raise recorder.error
+            if recorder.dropped:
+                warn([f"{recorder.path} lacks {recorder.dropped} frames. Pass --encoder-preset ultrafast to keep up."])
 
 
 def _measured(feed: Feed, rater: LiveRater) -> Generator[Update]:
@@ -88,5 +88,5 @@ def _measured(feed: Feed, rater: LiveRater) -> Generator[Update]:
             return
         if frame:
             rater.add(frame)
-    if update := rater.update(rater.recorder.end_s + 0.02):  # a container's rounding must not cost the last line
+    if update := rater.update(rater.extractor.end_s + 0.02):  # a container's rounding must not cost the last line
         yield update

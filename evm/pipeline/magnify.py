@@ -42,20 +42,20 @@ def _write(
     if magnifies:
         settings = rendering.with_gain(rendering.with_band(settings, source.fps))
     steadies = settings.stabilizer != "none" or not magnifies
-    subjects: list[RoiTrack] = []
+    rois: list[RoiTrack] = []
     people: tuple[Person, ...] = ()
     notes: list[str] = []
     steadier = None
     if settings.overlay:  # its box and rate follow the face, whether or not the picture does
         reading = read_video(source, settings if steadies else replace(settings, stabilizer="features"), progress)
-        subjects, people = reading.subjects, reading.result.people
+        rois, people = reading.rois, reading.result.people
     elif steadies:
-        subjects = record(read(source, "Tracking", progress), settings).subjects
+        rois = record(read(source, "Tracking", progress), settings).rois
     if steadies:
-        index, notes = rendering.choose(subjects, settings.person, source.path.name)
-        steadier = Steadier(subjects[index].time_s, subjects[index].placements)
-        subjects, people = subjects[index : index + 1], people[index : index + 1]
-    overlays = [rendering.overlay_of(*each, steadier) for each in zip(people, subjects, strict=False)]
+        index, notes = rendering.choose(rois, settings.person, source.path.name)
+        steadier = Steadier(rois[index].time_s, rois[index].placements)
+        rois, people = rois[index : index + 1], people[index : index + 1]
+    overlays = [rendering.overlay_of(*each, steadier) for each in zip(people, rois, strict=False)]
     with closing(rendering.prepared(read(source, "Writing", progress), steadier, settings)) as frames:
         pairs = rendering.magnified(frames, settings, output) if magnifies else ((frame, frame) for frame in frames)
         rendering.write(pairs, overlays, output, source, settings)

@@ -32,7 +32,7 @@ class Reading:
     """A result, with what a second pass over the video needs. The lists run with `result.people`."""
 
     result: Result
-    subjects: list[RoiTrack]
+    rois: list[RoiTrack]
     measurements: list[Measurement]
 
 
@@ -62,40 +62,38 @@ def rate(
 
 
 def record(frames: Generator[Frame], settings: Settings) -> SignalExtractor:
-    recorder = SignalExtractor(settings)
+    extractor = SignalExtractor(settings)
     with closing(frames):
         for frame in frames:
-            recorder.add(frame)
-    return recorder
+            extractor.add(frame)
+    return extractor
 
 
 def read_video(source: Source, settings: Settings, progress: Progress | None) -> Reading:
     check_length(source.end_s - source.start_s)
     search_band(settings.search_bpm, source.fps)
-    recorder = record(read(source, "Measuring", progress), settings)
-    reading = _read_recorded(recorder, source.path.resolve().name if source.images else source.path.name)
+    extractor = record(read(source, "Measuring", progress), settings)
+    reading = _read_recorded(extractor, source.path.resolve().name if source.images else source.path.name)
     video = replace(
         reading.result.video, recorded_at=source.info.recorded_at, bits_per_pixel=source.info.bits_per_pixel
     )
     return replace(reading, result=replace(reading.result, video=video, notes=(*source.notes, *reading.result.notes)))
 
 
-def _read_recorded(recorder: SignalExtractor, name: str) -> Reading:
-    span = (recorder.first_s, recorder.end_s)
-    spans = window_spans(*span, recorder.settings)
-    subjects = recorder.subjects
-    signals = [subject.signals() for subject in subjects]
-    settings, notes = _searching(recorder.settings, signals, recorder.frames / (span[1] - span[0]))
+def _read_recorded(extractor: SignalExtractor, name: str) -> Reading:
+    span = (extractor.first_s, extractor.end_s)
+    spans = window_spans(*span, extractor.settings)
+    rois = extractor.rois
+    signals = [roi.signals() for roi in rois]
+    settings, notes = _searching(extractor.settings, signals, extractor.frames / (span[1] - span[0]))
     no_skin = Measurement(tuple(Window(*each, None, 0.0, "no_skin", None) for each in spans), ())
     measurements = [measure(each, spans, settings) if len(each.time_s) else no_skin for each in signals]
     people = tuple(
-        describe(number, measurement, span, subject, subject.footage(recorder.frames))
-        for number, (subject, measurement) in enumerate(zip(subjects, measurements, strict=True), 1)
+        describe(number, measurement, span, roi, roi.footage(extractor.frames))
+        for number, (roi, measurement) in enumerate(zip(rois, measurements, strict=True), 1)
     )
-    video = Video(name, None, *recorder.size, recorder.frames, round(span[1] - span[0], 3))
-    return Reading(
-        Result(video, settings.to_dict(), people, (*notes, *_grey_notes(measurements))), subjects, measurements
-    )
+    video = Video(name, None, *extractor.size, extractor.frames, round(span[1] - span[0], 3))
+    return Reading(Result(video, settings.to_dict(), people, (*notes, *_grey_notes(measurements))), rois, measurements)
 
 
 def _rate_trace(path: Path, settings: Settings, table: Mapping[str, Any]) -> Result:
@@ -121,4 +119,4 @@ def _searching(settings: Settings, signals: list[Signals], fps: float) -> tuple[
 
 
 def _grey_notes(measurements: list[Measurement]) -> list[str]:
-    return [_GREY] if any(stretch.skin.is_grey for each in measurements for stretch in each.stretches) else []
+    return [_GREY] if any(segment.skin.is_grey for each in measurements for segment in each.segments) else []

@@ -40,18 +40,18 @@ def with_band(settings: Settings, fps: float) -> Settings:
     return replace(settings, band_bpm=(low, high))
 
 
-def choose(subjects: Sequence[RoiTrack], person_id: int | None, name: str) -> tuple[int, list[str]]:
+def choose(rois: Sequence[RoiTrack], person_id: int | None, name: str) -> tuple[int, list[str]]:
     """The index of the person whose video is written, and a note if there were others to choose."""
-    if not subjects:
+    if not rois:
         raise NoFaceError(
             f"No face was found in {name}. Film it larger and from the front, or mark a box with --region."
         )
     if person_id is not None:
-        if person_id > len(subjects):
-            raise SettingsError(f"There is no person {person_id} in {name}. Pass --person from 1 to {len(subjects)}.")
+        if person_id > len(rois):
+            raise SettingsError(f"There is no person {person_id} in {name}. Pass --person from 1 to {len(rois)}.")
         return person_id - 1, []
-    index = int(np.argmax([subject.width_px for subject in subjects]))
-    others = len({subject.track for subject in subjects})
+    index = int(np.argmax([roi.width_px for roi in rois]))
+    others = len({roi.track for roi in rois})
     note = f"{others} people are in view, numbered from the left. The video shows person {index + 1}, the largest. "
     return index, [note + "Pass --person for another."] if others > 1 else []
 
@@ -81,8 +81,8 @@ def magnified(frames: Iterable[YuvFrame], settings: Settings, output: Path) -> P
     )
 
 
-def overlay_of(person: Person, subject: RoiTrack, steadier: Steadier | None) -> Overlay:
-    time_s, placements = subject.time_s, subject.placements
+def overlay_of(person: Person, roi: RoiTrack, steadier: Steadier | None) -> Overlay:
+    time_s, placements = roi.time_s, roi.placements
 
     def box_at(moment_s: float) -> Box | None:
         number = min(int(np.searchsorted(time_s, moment_s - 1e-6)), len(time_s) - 1)

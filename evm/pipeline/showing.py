@@ -26,10 +26,10 @@ _SLICE_ROWS = 160
 def write_face(source: Source, reading: Reading, output: Path, settings: Settings, progress: Progress | None) -> Result:
     """Write the video. The result that is returned has a space-time slice of it, and any note on whom it shows."""
     result = reading.result
-    index, notes = rendering.choose(reading.subjects, settings.person, result.video.name)
-    person, subject, measurement = result.people[index], reading.subjects[index], reading.measurements[index]
-    steadier = Steadier(subject.time_s, subject.placements)
-    first_s = measurement.rated[0][1][0] if measurement.rated else float(subject.time_s[0])
+    index, notes = rendering.choose(reading.rois, settings.person, result.video.name)
+    person, roi, measurement = result.people[index], reading.rois[index], reading.measurements[index]
+    steadier = Steadier(roi.time_s, roi.placements)
+    first_s = measurement.rated[0][1][0] if measurement.rated else float(roi.time_s[0])
     columns: dict[float, list[np.ndarray]] = {}
 
     def sliced(pairs: rendering.Pairs) -> rendering.Pairs:
@@ -45,12 +45,12 @@ def write_face(source: Source, reading: Reading, output: Path, settings: Setting
         else:
             chroma = 1 if settings.chroma is None else settings.chroma
             flush = Flush(
-                subject, measurement, steadier, alpha=settings.alpha or 0, band_bpm=settings.band_bpm, chroma=chroma
+                roi, measurement, steadier, alpha=settings.alpha or 0, band_bpm=settings.band_bpm, chroma=chroma
             )
             pairs = ((frame, flush.apply(frame)) for frame in frames)
             if person.bpm is None:
                 notes.append("There is no rate, so the video is steadied but not magnified.")
-        overlays = [rendering.overlay_of(person, subject, steadier)] if settings.overlay else []
+        overlays = [rendering.overlay_of(person, roi, steadier)] if settings.overlay else []
         rendering.write(sliced(pairs), overlays, output, source, settings)
 
     assert person.detail and person.detail.pictures

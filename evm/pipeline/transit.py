@@ -98,18 +98,18 @@ def _of_regions(reading: Reading, names: tuple[str, ...], settings: Settings) ->
     """Where a region is on several faces, that of the chosen person."""
     found = []
     for name in names:
-        places = [place for place, subject in enumerate(reading.subjects) if subject.region.name == name]
-        subjects = [reading.subjects[place] for place in places]
-        person = None if subjects and subjects[0].region.box else settings.person
-        found.append(reading.measurements[places[rendering.choose(subjects, person, reading.result.video.name)[0]]])
+        places = [place for place, roi in enumerate(reading.rois) if roi.region.name == name]
+        rois = [reading.rois[place] for place in places]
+        person = None if rois and rois[0].region.box else settings.person
+        found.append(reading.measurements[places[rendering.choose(rois, person, reading.result.video.name)[0]]])
     return found
 
 
 def _between(first: Measurement, second: Measurement) -> tuple[float | None, float | None]:
     """Over the longest time in which both are in view. One clear pulse is enough to say where to look in both."""
     best: tuple[np.ndarray, ...] = ()
-    for one in first.stretches:
-        for other in second.stretches:
+    for one in first.segments:
+        for other in second.segments:
             rated, others = first.has_rate_at(one), _on(one, other, second.has_rate_at(other)) > 0.5
             used = (rated | others) & one.seen & (_on(one, other, other.seen) > 0.5)
             phase = one.phase if rated.sum() >= others.sum() else _on(one, other, other.phase)
@@ -127,10 +127,10 @@ def _after_ecg(
 ) -> dict[str, float | None]:
     delay_ms = error_ms = mmhg = None
     if measurement.rated:
-        stretch = max(measurement.stretches, key=lambda each: measurement.has_rate_at(each).sum())
-        rated = measurement.has_rate_at(stretch)
+        segment = max(measurement.segments, key=lambda each: measurement.has_rate_at(each).sum())
+        rated = measurement.has_rate_at(segment)
         peaks_s = peaks_s[
-            np.interp(peaks_s, stretch.time_s, rated, left=0, right=0) * (peaks_s < stretch.time_s[-1] - 1) > 0.5
+            np.interp(peaks_s, segment.time_s, rated, left=0, right=0) * (peaks_s < segment.time_s[-1] - 1) > 0.5
         ]
         if len(peaks_s) < 5:
             raise InputError("The ECG has under 5 beats while the video shows a pulse. Check --offset.")
@@ -138,22 +138,22 @@ def _after_ecg(
         if (
             abs(
                 60 / beat_s
-                - np.median(np.interp(peaks_s - stretch.time_s[0], stretch.spectra.time_s, stretch.ridge_bpm))
+                - np.median(np.interp(peaks_s - segment.time_s[0], segment.spectra.time_s, segment.ridge_bpm))
             )
             > 8
         ):
             raise InputError(
                 f"The ECG beats {60 / beat_s:.0f} times a minute, and the video does not. Check the files and --offset."
             )
-        delay_ms, error_ms = _in_ms(*delay_after(peaks_s, stretch.time_s, stretch.wave), beat_s)
+        delay_ms, error_ms = _in_ms(*delay_after(peaks_s, segment.time_s, segment.wave), beat_s)
     if baseline and delay_ms is not None:
         mmhg = round(pressure(delay_ms / 1000, baseline_mmhg=baseline[0], baseline_delay_s=baseline[1]), 1)
     return {"delay_ms": delay_ms, "uncertainty_ms": error_ms, "experimental_pressure_mmhg": mmhg}
 
 
-def _on(stretch: Segment, other: Segment, values: np.ndarray) -> np.ndarray:
-    """The other's values at this stretch's times."""
-    return np.interp(stretch.time_s, other.time_s, values, left=0, right=0)
+def _on(segment: Segment, other: Segment, values: np.ndarray) -> np.ndarray:
+    """The other's values at this segment's times."""
+    return np.interp(segment.time_s, other.time_s, values, left=0, right=0)
 
 
 def _in_ms(delay_s: float, error_s: float, beat_s: float) -> tuple[float | None, float | None]:

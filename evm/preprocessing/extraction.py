@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
@@ -19,8 +21,10 @@ from evm.preprocessing.tracking import BoxTracker, FaceTracker, Track
 from evm.pulse.colour_spaces import SPACES
 from evm.pulse.methods import METHODS
 from evm.result import Footage
-from evm.settings.schema import Settings
 from evm.signals import Signals
+
+if TYPE_CHECKING:
+    from evm.settings.schema import Settings
 
 LEVELS = 4
 GRID = canvas.SIDE >> LEVELS
@@ -108,7 +112,7 @@ class RoiTrack:
 
 @dataclass
 class SignalExtractor:
-    """Give it frames in order with `add`. `subjects` are the people and boxes so far."""
+    """Give it frames in order with `add`. `rois` are the people and boxes so far."""
 
     settings: Settings
     frames: int = 0
@@ -116,9 +120,10 @@ class SignalExtractor:
     first_s: float = 0.0
     last_s: float = 0.0
     period_s: float = 0.0  # of the latest frames
-    _subjects: dict[Track, list[RoiTrack]] = field(default_factory=dict)
+    _rois: dict[Track, list[RoiTrack]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        self.notes: list[str] = []  # what the user should know about how faces were found
         regions = [parse_region(text) for text in self.settings.region]
         self._parts = [region for region in regions if region.is_on_faces]
         self._boxes = [region for region in regions if not region.is_on_faces]
@@ -140,16 +145,16 @@ class SignalExtractor:
             self._sample(frame, room, track, self._parts)
         for track in self._box_tracker.update(frame):
             self._sample(frame, room, track, [self._boxes[self._box_tracker.tracks.index(track)]])
-        for track in [track for track in self._subjects if not track.is_person and track not in self._faces.tracks]:
-            del self._subjects[track]
+        for track in [track for track in self._rois if not track.is_person and track not in self._faces.tracks]:
+            del self._rois[track]
 
     def forget(self, before_s: float) -> None:
         """Drop older frames, and people whom the tracker no longer remembers."""
-        for track, subjects in list(self._subjects.items()):
-            for subject in subjects:
-                subject.forget(before_s)
-            if not len(subjects[0]) and track not in self._faces.tracks + self._box_tracker.tracks:
-                del self._subjects[track]
+        for track, rois in list(self._rois.items()):
+            for roi in rois:
+                roi.forget(before_s)
+            if not len(rois[0]) and track not in self._faces.tracks + self._box_tracker.tracks:
+                del self._rois[track]
 
     @property
     def end_s(self) -> float:
@@ -157,23 +162,31 @@ class SignalExtractor:
         return self.last_s + self.period_s
 
     @property
-    def subjects(self) -> list[RoiTrack]:
+    def rois(self) -> list[RoiTrack]:
         """Left to right by their mean position."""
         # A clip can be too short for a trial to end. Then a face that was never doubted stands.
         brief = self.end_s - self.first_s < 1.5
-        tracks = [track for track in self._subjects if track.is_person or (brief and not track.misses)]
-        found = [subject for track in tracks for subject in self._subjects[track] if len(subject)]
-        return sorted(found, key=lambda subject: canvas.centre_of(subject.placements.mean(axis=0))[0])
+        tracks = [track for track in self._rois if track.is_person or (brief and not track.misses)]
+        found = [roi for track in tracks for roi in self._rois[track] if len(roi)]
+        return sorted(found, key=lambda roi: canvas.centre_of(roi.placements.mean(axis=0))[0])
 
     def _sample(self, frame: Frame, room: np.ndarray, track: Track, regions: list[Region]) -> None:
         crop = track.crop(frame)
         rgb = crop.warp(crop.rgb, track.placement, canvas.SIZE)
-        if track not in self._subjects:
-            self._subjects[track] = [RoiTrack(track, region, rgb, self.settings) for region in regions]
+        if track not in self._rois:
+            self._rois[track] = [RoiTrack(track, region, rgb, self.settings) for region in regions]
         if self.settings.blur_px:
             rgb = cv2.GaussianBlur(
                 rgb, (0, 0), self.settings.blur_px * canvas.FACE_PX / canvas.box_of(track.placement)[2]
             )
         rgb = adjust(rgb, self.settings.adjust)
-        for subject in self._subjects[track]:
-            subject.add(frame, rgb, room)
+        for roi in self._rois[track]:
+            roi.add(frame, rgb, room)
+
+
+def extract(frames: Iterable[Frame], settings: Settings) -> SignalExtractor:
+    """Follow everyone through these frames, and keep the signals of their ROIs."""
+    extractor = SignalExtractor(settings)
+    for frame in frames:
+        extractor.add(frame)
+    return extractor

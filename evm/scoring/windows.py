@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -27,14 +28,18 @@ from evm.scoring.confidence import confidence, doubt
 from evm.scoring.evidence import gather
 from evm.scoring.replacing import replace_spikes
 from evm.scoring.scorers import WINDOW_SCORERS, Band
-from evm.settings.schema import SEARCH_BPM, Settings
 from evm.signals import Signals
+
+if TYPE_CHECKING:
+    from evm.settings.schema import Settings
 
 Span = tuple[float, float]
 
+SEARCH_BPM = (42.0, 220.0)
 SHORTEST_S = 5.0
 _MOST_WINDOWS = 500_000
-_BRIDGE_S = 2.0  # a longer gap ends a stretch
+_GREY = "The picture has no colour, so brightness alone was read. Movement and lamps mislead that more easily."
+_BRIDGE_S = 2.0  # a longer gap ends a segment
 _LEAST_SEEN = 0.75  # share of a window
 _ACTIVITY_BPM = {False: (50.0, 100.0), True: (80.0, 130.0)}  # by whether the person runs; Alzahrani 2015
 _RUNNING_SPM = 135
@@ -51,7 +56,7 @@ class Segment:
         self.seen = np.diff(signals.time_s)[np.searchsorted(signals.time_s[1:-1], self.time_s)] < max(0.3, 3 * period_s)
         low, high = settings.search_bpm or SEARCH_BPM
         # The noise is judged over the whole range, however narrow the search.
-        self.band_bpm = (min(low, SEARCH_BPM[0]), min(max(high, SEARCH_BPM[1]), 29.5 * self.rate_hz))
+        self.band_bpm = (min(low, SEARCH_BPM[0]), min(max(high, SEARCH_BPM[1]), dsp.fastest_bpm(self.rate_hz)))
         self.search_bpm = (low, min(high, self.band_bpm[1]))
         height = np.zeros(len(signals.time_s)) if signals.pose is None else signals.pose[:, 1]
         self.cadence_spm = cadence(dsp.resample(signals.time_s, height, self.time_s), self.rate_hz)
@@ -78,6 +83,11 @@ class Segment:
     def phase(self) -> np.ndarray:
         """Of a rhythm that follows the ridge, at each sample."""
         return dsp.phase_of(self.spectra.time_s, self.ridge_bpm, len(self.time_s), self.rate_hz)
+
+    @cached_property
+    def rhythm(self) -> np.ndarray:
+        """The analytic part of the wave that follows the ridge."""
+        return dsp.baseband(self.wave, self.phase, self.rate_hz, 3) * np.exp(1j * self.phase)
 
     def samples(self, span: Span) -> slice:
         return slice(*np.searchsorted(self.time_s, [span[0] - 1e-6, span[1] - 1e-6]).tolist())
@@ -142,34 +152,39 @@ class Segment:
 @dataclass(frozen=True)
 class Measurement:
     windows: tuple[Window, ...]
-    stretches: tuple[Segment, ...]
+    segments: tuple[Segment, ...]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about these rates."""
+        return (_GREY,) if any(segment.skin.is_grey for segment in self.segments) else ()
 
     @cached_property
     def rated(self) -> list[tuple[Segment, Span]]:
-        """Each window that has a rate, with the stretch that it came from."""
+        """Each window that has a rate, with the segment that it came from."""
         spans = [(window.start_s, window.end_s) for window in self.windows if window.bpm is not None]
-        return [(stretch, span) for span in spans if (stretch := _holder(self.stretches, span))]
+        return [(segment, span) for span in spans if (segment := _holder(self.segments, span))]
 
-    def has_rate_at(self, stretch: Segment) -> np.ndarray:
+    def has_rate_at(self, segment: Segment) -> np.ndarray:
         """For each sample, whether a window with a rate covers it."""
-        covered = np.zeros(len(stretch.time_s), bool)
+        covered = np.zeros(len(segment.time_s), bool)
         for holder, (start_s, end_s) in self.rated:
-            if holder is stretch:
+            if holder is segment:
                 is_last = end_s == self.windows[-1].end_s  # it speaks for the part of a step that is left after it
-                covered[stretch.samples((start_s, end_s + is_last * min(stretch.settings.step_s, 1)))] = True
-        return covered & stretch.seen
+                covered[segment.samples((start_s, end_s + is_last * min(segment.settings.step_s, 1)))] = True
+        return covered & segment.seen
 
 
 def measure(signals: Signals, spans: Sequence[Span], settings: Settings) -> Measurement:
     """One window for each span. The frames around a span, before and after, help with its rate."""
     breaks = [0, *(1 + np.flatnonzero(np.diff(signals.time_s) > _BRIDGE_S)), len(signals.time_s)]
     parts = (signals[start:stop] for start, stop in pairwise(breaks))
-    stretches = tuple(Segment(part, settings) for part in parts if _can_show_pulse(part.time_s, settings))
+    segments = tuple(Segment(part, settings) for part in parts if _can_show_pulse(part.time_s, settings))
     windows = [
-        stretch.window(span) if (stretch := _holder(stretches, span)) else Window(*span, None, 0.0, "no_face", None)
+        segment.window(span) if (segment := _holder(segments, span)) else Window(*span, None, 0.0, "no_face", None)
         for span in spans
     ]
-    return Measurement(tuple(replace_spikes(windows) if settings.replace_spikes else windows), stretches)
+    return Measurement(tuple(replace_spikes(windows) if settings.replace_spikes else windows), segments)
 
 
 def window_spans(start_s: float, end_s: float, settings: Settings) -> list[Span]:
@@ -193,23 +208,29 @@ def check_length(length_s: float) -> None:
 def search_band(asked_bpm: Band | None, fps: float) -> tuple[Band, list[str]]:
     """Where to look for a rate at this frame rate, and a note if that is less than usual."""
     low, high = asked_bpm or SEARCH_BPM
-    top_bpm = math.floor(0.95 * 30 * fps)  # a beat needs more than two frames
+    top_bpm = math.floor(dsp.fastest_bpm(fps))
     if high <= top_bpm:
         return (low, high), []
     if asked_bpm or top_bpm < 2 * low:
         remedy = f"Keep --search-bpm under {top_bpm}, or record" if top_bpm > low + 10 else "Record"
-        raise SettingsError(
-            f"{fps:.3g} fps is too slow to show {high:g} bpm. {remedy} at {math.ceil(high / 28.5)} fps or more."
-        )
+        needed_fps = math.ceil(high / dsp.fastest_bpm(1))
+        raise SettingsError(f"{fps:.3g} fps is too slow to show {high:g} bpm. {remedy} at {needed_fps} fps or more.")
     return (low, float(top_bpm)), [f"At {fps:.3g} fps only rates up to {top_bpm} bpm can be found."]
+
+
+def searching(settings: Settings, signals: Sequence[Signals], fps: float) -> tuple[Settings, list[str]]:
+    """The settings with a search band that the frames can show. With uneven frames, the slow ones decide."""
+    steps_s = [np.percentile(np.diff(each.time_s), 75) for each in signals if len(each.time_s) > 20]
+    search_bpm, notes = search_band(settings.search_bpm, float(1 / min(steps_s)) if steps_s else fps)
+    return replace(settings, search_bpm=search_bpm), notes
 
 
 def _can_show_pulse(time_s: np.ndarray, settings: Settings) -> bool:
     if len(time_s) < 12 or time_s[-1] - time_s[0] < 3:
         return False
-    return bool(29.5 / np.median(np.diff(time_s)) > (settings.search_bpm or SEARCH_BPM)[0] + 5)
+    return bool(dsp.fastest_bpm(1 / np.median(np.diff(time_s))) > (settings.search_bpm or SEARCH_BPM)[0] + 5)
 
 
-def _holder(stretches: Sequence[Segment], span: Span) -> Segment | None:
-    near = (each for each in stretches if each.time_s[0] < span[1] and each.time_s[-1] > span[0])
-    return next((stretch for stretch in near if stretch.holds(span)), None)
+def _holder(segments: Sequence[Segment], span: Span) -> Segment | None:
+    near = (each for each in segments if each.time_s[0] < span[1] and each.time_s[-1] > span[0])
+    return next((segment for segment in near if segment.holds(span)), None)

@@ -26,8 +26,6 @@ from evm.settings.toml_file import read_settings, write_settings
 from evm.video.probing import MOST_FPS
 from evm.video.writing import ENCODER_PRESETS
 
-SEARCH_BPM = (42.0, 220.0)
-
 CHOICES: dict[str, Collection[str]] = {
     "recipe": RECIPES,
     "stabilizer": STABILIZERS,

@@ -15,16 +15,16 @@ from evm.preprocessing.extraction import LEVELS, RoiTrack
 class LiveFlush:
     """The coarse level of one followed face, band-passed around its rate, and added back where the face is."""
 
-    def __init__(self, subject: RoiTrack, *, alpha: float = 50.0) -> None:
-        self.subject = subject
+    def __init__(self, roi: RoiTrack, *, alpha: float = 50.0) -> None:
+        self.roi = roi
         self._resonator = Resonator()
-        self._weights = cv2.merge([subject.skin + 1e-3] * 3)
-        self._gain = cv2.merge([alpha * cv2.GaussianBlur(subject.skin, (0, 0), 3)] * 3)
+        self._weights = cv2.merge([roi.skin + 1e-3] * 3)
+        self._gain = cv2.merge([alpha * cv2.GaussianBlur(roi.skin, (0, 0), 3)] * 3)
         self._change: np.ndarray | None = None  # on the canvas
 
     def follow(self, frame: RgbFrame, bpm: float) -> None:
-        """Take in the frame that the recorder took last. The filter needs each one, drawn or not."""
-        track, self._change = self.subject.track, None
+        """Take in the frame that the extractor took last. The filter needs each one, drawn or not."""
+        track, self._change = self.roi.track, None
         if track.visible:
             crop = track.crop(frame)
             rgb = crop.warp(crop.rgb, track.placement, canvas.SIZE)
@@ -34,7 +34,7 @@ class LiveFlush:
 
     def draw(self, frame: RgbFrame) -> np.ndarray:
         """That frame magnified, as uint8 RGB."""
-        picture, placement = frame.to_rgb().copy(), self.subject.track.placement
+        picture, placement = frame.to_rgb().copy(), self.roi.track.placement
         if self._change is None:
             return picture
         centre, reach = canvas.centre_of(placement), np.abs(placement[:2, :2]).sum(axis=1) * canvas.SIDE / 2

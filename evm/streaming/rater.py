@@ -1,4 +1,4 @@
-"""Measure the latest window of everyone in view, once a step, from a bounded stretch of the past."""
+"""Measure the latest window of everyone in view, once a step, from a bounded segment of the past."""
 
 from __future__ import annotations
 
@@ -36,9 +36,9 @@ class LiveRater:
                 f"--window {settings.window_s:g} is too long for live. Give {_MOST_WINDOW_S:g} or less."
             )
         self.settings, self._lookahead_s = settings, lookahead_s
-        self.recorder = SignalExtractor(settings)
+        self.extractor = SignalExtractor(settings)
         # By person id, as of the latest update.
-        self.subjects: dict[int, RoiTrack] = {}
+        self.rois: dict[int, RoiTrack] = {}
         self.measurements: dict[int, Measurement] = {}
         self._ids: WeakKeyDictionary[RoiTrack, int] = WeakKeyDictionary()
         self._new_ids = count(1)
@@ -47,11 +47,11 @@ class LiveRater:
         self._has_noted_band = False
 
     def add(self, frame: Frame) -> None:
-        if not self.recorder.frames:
+        if not self.extractor.frames:
             self._due_s = self._tick(frame.time_s + 1e-3) + self.settings.step_s
-        elif frame.luma.shape[::-1] != self.recorder.size:  # the camera was turned, or came back in another mode
-            self.recorder = SignalExtractor(self.settings)
-        self.recorder.add(frame)
+        elif frame.luma.shape[::-1] != self.extractor.size:  # the camera was turned, or came back in another mode
+            self.extractor = SignalExtractor(self.settings)
+        self.extractor.add(frame)
         self._recent_s.append(frame.time_s)
 
     def update(self, now_s: float) -> Update | None:
@@ -60,14 +60,14 @@ class LiveRater:
             return None
         time_s = self._tick(now_s + 1e-6)
         self._due_s = time_s + self.settings.step_s
-        first_s = round(self.recorder.first_s, 6)
+        first_s = round(self.extractor.first_s, 6)
         end_s = round(max(time_s - self._lookahead_s, min(first_s, time_s)), 6)
         span = (min(round(max(end_s - self.settings.window_s, first_s), 6), end_s), end_s)
-        self.recorder.forget(span[0] - _PAST_S)
-        self.subjects = {self._id_of(each): each for each in self.recorder.subjects if each.track.is_person}
+        self.extractor.forget(span[0] - _PAST_S)
+        self.rois = {self._id_of(each): each for each in self.extractor.rois if each.track.is_person}
         self.measurements = {}
         notes: list[str] = []
-        people = tuple(self._person(number, subject, span, notes) for number, subject in self.subjects.items())
+        people = tuple(self._person(number, roi, span, notes) for number, roi in self.rois.items())
         fps = sum(time_s - 1 - 1e-6 <= each < time_s - 1e-6 for each in self._recent_s)
         return Update(time_s, people, fps, notes=tuple(notes))
 
@@ -76,17 +76,17 @@ class LiveRater:
         offset_s, step_s = self.settings.window_s + self._lookahead_s, self.settings.step_s
         return round(offset_s + step_s * math.floor((time_s - offset_s) / step_s), 6)
 
-    def _id_of(self, subject: RoiTrack) -> int:
-        if subject not in self._ids:
-            self._ids[subject] = next(self._new_ids)
-        return self._ids[subject]
+    def _id_of(self, roi: RoiTrack) -> int:
+        if roi not in self._ids:
+            self._ids[roi] = next(self._new_ids)
+        return self._ids[roi]
 
-    def _person(self, number: int, subject: RoiTrack, span: Span, notes: list[str]) -> LivePerson:
+    def _person(self, number: int, roi: RoiTrack, span: Span, notes: list[str]) -> LivePerson:
         def refused(reason: str) -> Window:
             return Window(*span, None, 0.0, reason, None)
 
-        has_frames = self.recorder.end_s > span[1] - 0.5
-        in_view = has_frames and subject.track.visible
+        has_frames = self.extractor.end_s > span[1] - 0.5
+        in_view = has_frames and roi.track.visible
         if not has_frames:
             window = refused("no_frames")
         elif span[1] - span[0] < min(self.settings.window_s, _FIRST_WINDOW_S) - 0.1:
@@ -94,12 +94,12 @@ class LiveRater:
         elif (settings := self._searching(span, notes)) is None:
             window = refused("low_frame_rate")
         else:
-            self.measurements[number] = measure(subject.signals(), [span], settings)
+            self.measurements[number] = measure(roi.signals(), [span], settings)
             window = self.measurements[number].windows[0]
-            if window.reason == "no_face" and in_view and subject.has_skin:
+            if window.reason == "no_face" and in_view and roi.has_skin:
                 window = refused("warming_up")
-        x, y, width, height = (round(float(value)) for value in subject.region.box or subject.track.follower.box)
-        return LivePerson(number, subject.region.name, window, (x, y, width, height) if in_view else None)
+        x, y, width, height = (round(float(value)) for value in roi.region.box or roi.track.follower.box)
+        return LivePerson(number, roi.region.name, window, (x, y, width, height) if in_view else None)
 
     def _searching(self, span: Span, notes: list[str]) -> Settings | None:
         """The settings with a search band that this window's frames can show, or None if there is no such band."""

@@ -17,12 +17,12 @@ RUNNER = Actor((130,), (160,), 0.15)
 OTHER = Actor((95,), mirrored=True, tone=(0.6, 0.5, 0.45))
 
 
-def slip(scene, subject, actor=0):
+def slip(scene, roi, actor=0):
     """How far the canvas slides over the face, in face widths, for each frame."""
     body = scenes.bodies(scene)[actor]
     on_face = [
         np.linalg.solve(np.vstack([body.placement(t), [0, 0, 1]]), p)
-        for t, p in zip(subject.time_s, subject.placements, strict=True)
+        for t, p in zip(roi.time_s, roi.placements, strict=True)
     ]
     centres = canvas.centre_of(np.array(on_face))
     return np.linalg.norm(centres - centres[0], axis=1) / scenes.FACE_WIDTH
@@ -31,21 +31,21 @@ def slip(scene, subject, actor=0):
 @pytest.mark.parametrize(("stabilizer", "most"), [("features", 0.003), ("face", 0.005), ("detect", 0.05)])
 def test_a_runners_face_is_held_still(stabilizer, most):
     scene = Scene((RUNNER,), 3)
-    (subject,) = recorded(scene, stabilizer=stabilizer).subjects
-    assert len(subject) == 90
-    assert np.sqrt(np.mean(slip(scene, subject) ** 2)) < most
+    (roi,) = recorded(scene, stabilizer=stabilizer).rois
+    assert len(roi) == 90
+    assert np.sqrt(np.mean(slip(scene, roi) ** 2)) < most
 
 
 def test_no_stabilizer_leaves_the_box_where_it_was():
-    (subject,) = recorded(Scene((RUNNER,), 2), stabilizer="none").subjects
-    assert np.ptp(subject.placements, axis=0).max() == 0
+    (roi,) = recorded(Scene((RUNNER,), 2), stabilizer="none").rois
+    assert np.ptp(roi.placements, axis=0).max() == 0
 
 
 def test_it_does_not_drift_over_minutes():
     scene = Scene((replace(RUNNER, face_px=60),), 150, fps=8, size=(160, 140))
-    (subject,) = recorded(scene).subjects
-    assert len(subject) == 1200
-    assert slip(scene, subject)[-100:].mean() < 0.005
+    (roi,) = recorded(scene).rois
+    assert len(roi) == 1200
+    assert slip(scene, roi)[-100:].mean() < 0.005
 
 
 def test_a_face_that_leaves_is_no_face_and_is_the_same_person_on_return():
@@ -62,16 +62,16 @@ def test_a_short_miss_is_bridged():
 
 def test_identities_survive_crossing():
     scene = Scene((Actor(x=(0.2, 0.2, 0.8, 0.8)), replace(OTHER, x=(0.8, 0.8, 0.2, 0.2))), 9, fps=20, size=(400, 200))
-    subjects = sorted(recorded(scene).subjects, key=lambda subject: subject.placements[0, 0, 2])
-    assert len(subjects) == 2
-    for actor, subject in enumerate(subjects):
-        assert subject.time_s[-1] == scene.times()[-1]
-        assert slip(scene, subject, actor).max() < 0.25
+    rois = sorted(recorded(scene).rois, key=lambda roi: roi.placements[0, 0, 2])
+    assert len(rois) == 2
+    for actor, roi in enumerate(rois):
+        assert roi.time_s[-1] == scene.times()[-1]
+        assert slip(scene, roi, actor).max() < 0.25
 
 
 def test_someone_else_in_the_same_place_is_someone_else():
     scene = Scene((Actor(away_s=(3, 9)), replace(OTHER, away_s=(0, 3))), 6, fps=15)
-    first, second = sorted((subject.time_s for subject in recorded(scene).subjects), key=min)
+    first, second = sorted((roi.time_s for roi in recorded(scene).rois), key=min)
     assert first[-1] < 3 <= second[0] < 4
 
 
@@ -79,7 +79,7 @@ def test_someone_else_in_the_same_place_is_someone_else():
 def test_clutter_is_not_a_person(name):
     picture = np.dstack([getattr(skimage.data, name)()] * 3)[..., :3].copy()
     scene = Scene(duration_s=2, fps=5)
-    assert recorded(scene, [picture] * 10).subjects == []
+    assert recorded(scene, [picture] * 10).rois == []
 
 
 def test_a_detection_that_is_not_confirmed_never_becomes_a_person():

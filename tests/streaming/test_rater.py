@@ -78,7 +78,7 @@ def test_memory_stays_flat():
     finally:
         tracemalloc.stop()
     assert held[2] - held[1] < 100_000  # keeping every frame's patches would add several times that
-    assert len(rater.recorder.subjects[0]) <= 4 * 67
+    assert len(rater.extractor.rois[0]) <= 4 * 67
 
 
 def test_the_live_flush_multiplies_the_pulse_on_skin_only():
@@ -87,7 +87,7 @@ def test_the_live_flush_multiplies_the_pulse_on_skin_only():
     for frame in frames_of(scene):
         rater.add(frame)
         if frame.time_s > 2:
-            flush = flush or LiveFlush(rater.recorder.subjects[0], alpha=20)
+            flush = flush or LiveFlush(rater.extractor.rois[0], alpha=20)
             flush.follow(frame, 72)
             picture = flush.draw(frame)
             assert (picture[:, :80] == frame.rgb[:, :80]).all()
