@@ -9,6 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+Band = tuple[float, float]  # low and high, in bpm
+
 
 def fastest_bpm(rate_hz: float) -> float:
     """The fastest rhythm that samples at this rate show: a little under Nyquist's limit, where it meets its alias."""
@@ -43,12 +45,12 @@ def smooth(values: np.ndarray, samples: float) -> np.ndarray:
     return np.apply_along_axis(lambda column: (slide(column) / weights).astype(values.dtype), 0, values)
 
 
-def band_pass(values: np.ndarray, rate_hz: float, band_bpm: tuple[float, float]) -> np.ndarray:
+def band_pass(values: np.ndarray, rate_hz: float, band_bpm: Band) -> np.ndarray:
     """Zero phase. Flat across the band, and gone at 0.7 times its bottom and 1.2 times its top."""
     return _filtered(values, rate_hz, band_bpm, analytic=False)
 
 
-def analytic(values: np.ndarray, rate_hz: float, band_bpm: tuple[float, float]) -> np.ndarray:
+def analytic(values: np.ndarray, rate_hz: float, band_bpm: Band) -> np.ndarray:
     """`band_pass`, with the same a quarter turn later as its imaginary part."""
     return _filtered(values, rate_hz, band_bpm, analytic=True)
 
@@ -101,7 +103,7 @@ def _integral(time_s: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.append(0, np.cumsum(np.diff(time_s) * (values[1:].astype(float) + values[:-1]) / 2))
 
 
-def _filtered(values: np.ndarray, rate_hz: float, band_bpm: tuple[float, float], *, analytic: bool) -> np.ndarray:
+def _filtered(values: np.ndarray, rate_hz: float, band_bpm: Band, *, analytic: bool) -> np.ndarray:
     count, (low, high) = len(values), band_bpm
     size = 1 << int(np.ceil(np.log2(count + 6 * 60 / low * rate_hz)))
     bpm = 60 * np.fft.rfftfreq(size, 1 / rate_hz)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from evm import dsp
+from evm.dsp import Band
 
 # Long, so that a pulse that only passes through the step rate does not stay in phase with the steps.
 FIT_S = 24
@@ -32,9 +33,7 @@ def explained(changes: np.ndarray, causes: np.ndarray, rate_hz: float) -> np.nda
     return result.reshape(changes.shape)
 
 
-def motion_causes(
-    pose: np.ndarray, step_phase: np.ndarray | None, rate_hz: float, band_bpm: tuple[float, float]
-) -> np.ndarray:
+def motion_causes(pose: np.ndarray, step_phase: np.ndarray | None, rate_hz: float, band_bpm: Band) -> np.ndarray:
     """Causes for `explained`: each part of the pose, and the stride's rhythms that are not the step's own."""
     causes = dsp.analytic(pose, rate_hz, band_bpm)
     if step_phase is not None:
@@ -44,7 +43,7 @@ def motion_causes(
     return causes / _MOTION_FLOOR
 
 
-def room_part(patches: np.ndarray, room: np.ndarray, rate_hz: float, band_bpm: tuple[float, float]) -> np.ndarray:
+def room_part(patches: np.ndarray, room: np.ndarray, rate_hz: float, band_bpm: Band) -> np.ndarray:
     """The part of `patches` that the cells of the `room` show too. Both are band-passed (samples, places, 3)."""
     # Along each axis of colour, trust the quiet cells: the others hold things that move.
     cells = room @ AXES.astype(np.float32)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evm import dsp
+from evm.dsp import Band
 from evm.pulse import cancelling, key_frames
 from evm.pulse.weighting import pooled, quality_weights
 from evm.signals import Signals
@@ -33,7 +34,7 @@ def clean(
     signals: Signals,
     grid_s: np.ndarray,
     *,
-    band_bpm: tuple[float, float],
+    band_bpm: Band,
     step_phase: np.ndarray | None = None,
     cancel: bool = True,
     weigh: bool = True,

@@ -6,10 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from evm.dsp import Band
+
 _WAVELET_LEVELS = 3
 
 
-def wavelet(wave: np.ndarray, rate_hz: float, band_bpm: tuple[float, float]) -> np.ndarray:
+def wavelet(wave: np.ndarray, rate_hz: float, band_bpm: Band) -> np.ndarray:
     """Undecimated sym4 denoising, with a soft universal threshold for each level. Lohani 2018, section 3.5."""
     import pywt
 
@@ -20,7 +22,7 @@ def wavelet(wave: np.ndarray, rate_hz: float, band_bpm: tuple[float, float]) -> 
     return pywt.iswt([coarse, *kept], "sym4", norm=True)[: len(wave)]
 
 
-def butterworth(wave: np.ndarray, rate_hz: float, band_bpm: tuple[float, float]) -> np.ndarray:
+def butterworth(wave: np.ndarray, rate_hz: float, band_bpm: Band) -> np.ndarray:
     """A band-pass of order 5, run both ways so that beats keep their times."""
     from scipy.signal import butter, sosfiltfilt
 
@@ -28,7 +30,7 @@ def butterworth(wave: np.ndarray, rate_hz: float, band_bpm: tuple[float, float])
     return sosfiltfilt(sections, wave, padlen=min(len(wave) - 1, round(2 * rate_hz)))
 
 
-FILTERS: dict[str, Callable[[np.ndarray, float, tuple[float, float]], np.ndarray]] = {
+FILTERS: dict[str, Callable[[np.ndarray, float, Band], np.ndarray]] = {
     "wavelet": wavelet,
     "butterworth": butterworth,
 }

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from evm import dsp
+from evm.dsp import Band
 from evm.pulse.cancelling import AXES, FIT_S
 
 _FADE_S = 0.4
@@ -43,7 +44,7 @@ def phase(grid_s: np.ndarray, keys_s: np.ndarray) -> np.ndarray:
     return 2 * np.pi * np.interp(grid_s, [keys_s[0] - far_s, *keys_s, keys_s[-1] + far_s], turns)
 
 
-def part(levels: np.ndarray, pattern: np.ndarray, rate_hz: float, band_bpm: tuple[float, float]) -> np.ndarray:
+def part(levels: np.ndarray, pattern: np.ndarray, rate_hz: float, band_bpm: Band) -> np.ndarray:
     """The part of `levels` (samples, ...) inside the band that the key frames caused.
 
     It is sized by the sharp jumps alone, which a pulse does not have. So a pulse of 60 survives one key frame a second.

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evm import dsp
+from evm.errors import SettingsError
 from evm.pulse.jade import jade
 from evm.pulse.projection import BLOOD, least_variance
 
@@ -20,6 +21,8 @@ Waveform = Callable[[np.ndarray, float], np.ndarray]
 
 @dataclass(frozen=True)
 class Method:
+    """An entry of `METHODS`."""
+
     wave: Waveform
     space: str = "rgb"  # a key of `colour_spaces.SPACES`
     needs_colour: bool = True
@@ -39,7 +42,8 @@ def mix(*weights: float) -> Waveform:
 def pos(rgb: np.ndarray, rate_hz: float) -> np.ndarray:
     """Plane orthogonal to skin. Wang 2017, doi:10.1109/TBME.2016.2609282."""
 
-    def piece(change: np.ndarray) -> np.ndarray:
+    def piece(rgb: np.ndarray) -> np.ndarray:
+        change = _change(rgb)
         first, second = change @ [0, 1, -1], change @ [-2, 1, 1]
         return -(first + _ratio(first, second) * second)
 
@@ -49,7 +53,8 @@ def pos(rgb: np.ndarray, rate_hz: float) -> np.ndarray:
 def chrom(rgb: np.ndarray, rate_hz: float) -> np.ndarray:
     """Two chrominance signals, balanced. De Haan and Jeanne 2013, doi:10.1109/TBME.2013.2266196."""
 
-    def piece(change: np.ndarray) -> np.ndarray:
+    def piece(rgb: np.ndarray) -> np.ndarray:
+        change = _change(rgb)
         first, second = change @ [3, -2, 0], change @ [1.5, 1, -1.5]
         return first - _ratio(first, second) * second
 
@@ -59,7 +64,8 @@ def chrom(rgb: np.ndarray, rate_hz: float) -> np.ndarray:
 def pbv(rgb: np.ndarray, rate_hz: float) -> np.ndarray:
     """The blood-volume signature. De Haan and van Leest 2014, doi:10.1088/0967-3334/35/9/1913."""
 
-    def piece(change: np.ndarray) -> np.ndarray:
+    def piece(rgb: np.ndarray) -> np.ndarray:
+        change = _change(rgb)
         covariance = change.T @ change
         weights = np.linalg.solve(covariance + (1e-9 * np.trace(covariance) + 1e-30) * np.eye(3), BLOOD)
         return -change @ weights / (weights @ BLOOD)
@@ -116,6 +122,30 @@ METHODS: dict[str, Method] = {
 }
 
 
+def method_of(method: str | Waveform) -> Method:
+    """The table's entry of this name, or one for a user's function, whose waves are checked."""
+    if isinstance(method, str):
+        return METHODS[method]
+
+    def checked(rgb: np.ndarray, rate_hz: float) -> np.ndarray:
+        given = method(rgb.copy(), rate_hz)
+        remedy = f"Return {len(rgb)} finite real numbers, one for each row of the colours."
+        try:
+            wave = np.asarray(given)
+        except ValueError:
+            raise SettingsError(f"Your method returned rows of different lengths. {remedy}") from None
+        if wave.dtype.kind not in "fiu":
+            kind = f"{wave.dtype} values" if wave.ndim else type(given).__name__
+            raise SettingsError(f"Your method returned {kind}. {remedy}")
+        if wave.shape != (len(rgb),):
+            raise SettingsError(f"Your method returned a wave of shape {wave.shape}. {remedy}")
+        if not np.isfinite(wave).all():
+            raise SettingsError(f"Your method returned NaN or infinity. {remedy}")
+        return wave.astype(float)
+
+    return Method(checked, needs_colour=False)
+
+
 def _change(values: np.ndarray) -> np.ndarray:
     mean = values.mean(axis=0)
     return (values - mean) / np.maximum(mean, 1e-12)
@@ -125,17 +155,20 @@ def _ratio(first: np.ndarray, second: np.ndarray) -> float:
     return float(first.std() / second.std()) if second.std() > 0 else 0.0  # frozen frames have no spread
 
 
-def _piecewise(piece: Callable[[np.ndarray], np.ndarray], rgb: np.ndarray, samples: float) -> np.ndarray:
+def _piecewise(
+    piece: Callable[[np.ndarray], np.ndarray], rgb: np.ndarray, samples: float, overlap: int = 4
+) -> np.ndarray:
+    """The waves of overlapping pieces of the colours, faded into each other."""
     wave = np.zeros(len(rgb))
-    for span, fade in dsp.blocks(len(rgb), round(samples), overlap=4):
-        wave[span] += fade * piece(_change(rgb[span]))
+    for span, fade in dsp.blocks(len(rgb), round(samples), overlap=overlap):
+        wave[span] += fade * piece(rgb[span])
     return wave
 
 
 def _green_apart_from(direction: Callable[[np.ndarray], np.ndarray], rgb: np.ndarray, rate_hz: float) -> np.ndarray:
-    wave = np.zeros(len(rgb))
-    for span, fade in dsp.blocks(len(rgb), round(10 * rate_hz)):
-        main = direction(rgb[span])
-        green = rgb[span, 1] - (rgb[span] @ main) * main[1]
-        wave[span] += fade * (green.mean() - green) / max(rgb[span, 1].mean(), 1e-12)
-    return wave
+    def piece(rgb: np.ndarray) -> np.ndarray:
+        main = direction(rgb)
+        green = rgb[:, 1] - (rgb @ main) * main[1]
+        return (green.mean() - green) / max(rgb[:, 1].mean(), 1e-12)
+
+    return _piecewise(piece, rgb, 10 * rate_hz, overlap=2)

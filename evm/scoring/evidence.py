@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from evm import dsp
+from evm.dsp import Band
 from evm.pulse.cleaning import Skin
 from evm.pulse.projection import BRIGHTNESS, TINT, least_variance
 from evm.scoring import ridge
-
-Band = tuple[float, float]
 
 # The share of a cancelled disturbance's power that may be left in the wave. It raises the noise at that rate
 # without closing it, so a pulse on the step rate can still show.
@@ -48,6 +47,14 @@ def gather(skin: Skin, band_bpm: Band, search_bpm: Band) -> Evidence:
             if other.clarity.mean() > max(_CLEAR, found.clarity.mean() + 0.5):
                 found = other
     return found
+
+
+def of_wave(wave: np.ndarray, skin: Skin, band_bpm: Band, search_bpm: Band) -> Evidence:
+    """The evidence in a wave (samples,) that was made elsewhere from this skin, in any units."""
+    passed = dsp.band_pass(wave / (np.abs(wave).max() or 1), skin.rate_hz, band_bpm)
+    scaled = passed * 0.002 / (passed.std() + 1e-12)
+    alone = replace(skin, change=np.outer(scaled, np.ones(3)), is_grey=True)
+    return replace(_examine(alone, np.ones(3) / 3, {}, band_bpm, search_bpm), wave=wave)
 
 
 def _examine(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evm import dsp
+from evm.dsp import Band
 
 HOP_S = 0.5
 SPAN_S = 10.0
@@ -25,7 +26,7 @@ class Columns:
     filled: np.ndarray  # (times,) the share of each spectrum's window that lies on the wave
 
 
-def columns(wave: np.ndarray, rate_hz: float, band_bpm: tuple[float, float], *, span_s: float = SPAN_S) -> Columns:
+def columns(wave: np.ndarray, rate_hz: float, band_bpm: Band, *, span_s: float = SPAN_S) -> Columns:
     size = round(span_s * rate_hz) | 1
     taper = np.hanning(size + 2)[1:-1]
     time_s = np.arange(0, len(wave) / rate_hz, HOP_S)
@@ -83,7 +84,7 @@ def summits(bpm: np.ndarray, heights: np.ndarray, path_bpm: np.ndarray) -> np.nd
     return np.array([dsp.peak(bpm[part], row[part]) for part, row in zip(near, heights, strict=True)])
 
 
-def follow_pulse(spectra: Columns, power: np.ndarray, search_bpm: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+def follow_pulse(spectra: Columns, power: np.ndarray, search_bpm: Band) -> tuple[np.ndarray, np.ndarray]:
     """`follow`, through the part of the spectra's power that may be a pulse."""
     # Half the slope: all of it would lift a slow pulse's overtones above the pulse.
     tilt = np.sqrt(noise_slope(spectra))

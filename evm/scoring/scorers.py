@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from evm import dsp
+from evm.dsp import Band
 
-Band = tuple[float, float]
 _BAND_WIDTH_BPM = 5.0
 
 

@@ -1,0 +1,38 @@
+"""Put frames, which come unevenly and with gaps, on an even grid of time."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from evm.signals import Signals
+
+_BRIDGE_S = 2.0  # a longer gap ends a segment
+_MOST_HZ = 36  # faster frames are averaged down to about 30 a second
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The even times of one segment."""
+
+    time_s: np.ndarray  # (samples,)
+    rate_hz: float
+    seen: np.ndarray  # (samples,) False in a gap that was bridged
+
+    @classmethod
+    def under(cls, frames_s: np.ndarray) -> Grid:
+        """The grid for frames at these times (frames,), which have no long gap."""
+        period_s = float(np.median(np.diff(frames_s)))
+        rate_hz = 1 / period_s / math.ceil(1 / period_s / _MOST_HZ)
+        time_s = np.arange(frames_s[0], frames_s[-1] + 0.5 * period_s, 1 / rate_hz)
+        seen = np.diff(frames_s)[np.searchsorted(frames_s[1:-1], time_s)] < max(0.3, 3 * period_s)
+        return cls(time_s, rate_hz, seen)
+
+
+def unbroken(signals: Signals) -> list[Signals]:
+    """The parts between the gaps that are too long to bridge."""
+    breaks = [0, *(1 + np.flatnonzero(np.diff(signals.time_s) > _BRIDGE_S)), len(signals.time_s)]
+    return [signals[start:stop] for start, stop in pairwise(breaks)]
