@@ -26,6 +26,12 @@ def zoom(factor: float) -> np.ndarray:
     return np.diag([factor, factor, 1.0])
 
 
+def turn(degrees: float) -> np.ndarray:
+    """Clockwise, as a picture is seen."""
+    cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1.0]])
+
+
 def placement_of(box: Box) -> np.ndarray:
     x, y, width, height = box
     stretch = np.diag([width / FACE_PX, height / FACE_PX, 1.0])

@@ -1,27 +1,31 @@
-"""Find faces with Viola–Jones cascades. Viola and Jones 2004, doi:10.1023/B:VISI.0000013087.49260.fb."""
+"""The ways to find faces: evm's own, by name, and a user's."""
 
 from __future__ import annotations
 
-from functools import cached_property
-from pathlib import Path
-from typing import Protocol
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple, Protocol, runtime_checkable
 
-import cv2
 import numpy as np
 
-from evm.errors import BROKEN_OPENCV, EvmError
-from evm.frames import EVERYTHING, Box, Crop, Frame, to_bytes
+from evm.errors import SettingsError
+from evm.frames import Box, Frame
 from evm.preprocessing.canvas import apart
+from evm.preprocessing.cascades import HaarDetector
+from evm.preprocessing.cascades import load_cascade as load_cascade
+from evm.preprocessing.face import SURE, Face
+from evm.preprocessing.model import ModelError, yunet_weights
+from evm.preprocessing.yunet import YuNetDetector
 
-_SCAN_PIXELS = 480 * 270
-_CLOSE_UP_PX = 44
-_LIFT = np.uint8(np.log1p(np.arange(256) / 30) * 255 / np.log1p(255 / 30))  # gives a dark face a light one's contrast
-# Neighbouring windows that must agree in a close look. Clutter that passes a scan seldom gathers this many.
-_VOTES = {"front": 9, "left": 14, "right": 14}
+# From a whole frame as uint8 RGB (rows, columns, 3): x, y, width, height and perhaps a score, for each face.
+FindFaces = Callable[[np.ndarray], Iterable[Sequence[float]] | None]
 
 
+@runtime_checkable
 class Detector(Protocol):
-    """What the tracker needs. Boxes span a face from brow to mouth and ear to ear, as the cascades draw them."""
+    """What the tracker needs. Boxes span a face from brow to mouth and ear to ear, as the cascades draw them.
+
+    A box may be a `Face`, which adds a score, a tilt and landmarks.
+    """
 
     def scan(self, frame: Frame, *, thorough: bool) -> list[Box]:
         """Every face in the frame, surest first. A scan that is not thorough may miss tiny or turned ones."""
@@ -30,105 +34,77 @@ class Detector(Protocol):
         """The face at about this place and size, if there is one. A precise box may cost more."""
 
 
-class HaarDetector:
-    """Frontal and profile faces. One instance serves one thread."""
+# Each makes a `Detector`, or a function that finds faces.
+DETECTORS: dict[str, Callable[[], Detector | FindFaces]] = {
+    "auto": lambda: YuNetDetector(yunet_weights(asked=False)),
+    "yunet": YuNetDetector,
+    "haar": HaarDetector,
+}
 
-    def __init__(self) -> None:
-        self._thorough_scans = 0
+
+class Choice(NamedTuple):
+    detector: Detector
+    name: str  # never `auto`
+    notes: tuple[str, ...] = ()
+
+
+def choose_detector(wanted: str | Detector | FindFaces = "auto") -> Choice:
+    """The detector to run, for a name in `DETECTORS` or a user's own. This is what fetches a model.
+
+    `auto` is `yunet` where its model can be had, and else `haar`, with a note. `yunet` without it is an error.
+    """
+    if not isinstance(wanted, str):
+        return Choice(_as_detector(wanted), "custom")
+    if wanted not in DETECTORS:
+        raise SettingsError(f"--detector {wanted!r} is not known. Give {', '.join(DETECTORS)}.")
+    try:
+        return Choice(_as_detector(DETECTORS[wanted]()), "yunet" if wanted == "auto" else wanted)
+    except ModelError as error:
+        if wanted != "auto":
+            raise
+        return Choice(HaarDetector(), "haar", (f"Faces were sought with haar, which misses more of them. {error}",))
+
+
+def _as_detector(given: Detector | FindFaces) -> Detector:
+    if isinstance(given, type) or not (isinstance(given, Detector) or callable(given)):
+        raise SettingsError(
+            f"--detector cannot be {given!r}. Give a name, a function of a picture, or an object with scan and confirm."
+        )
+    return given if isinstance(given, Detector) else FunctionDetector(given)
+
+
+class FunctionDetector:
+    """Makes a `Detector` of a function. It is shown whole frames, as displayed, and each at most once."""
+
+    def __init__(self, find: FindFaces) -> None:
+        self._find = find
+        self._frame: Frame | None = None
+        self._faces: list[Face] = []
 
     def scan(self, frame: Frame, *, thorough: bool) -> list[Box]:
-        passes = [("front", _SCAN_PIXELS, 0)]
-        if thorough:
-            passes += [("left", _SCAN_PIXELS // 2, 0), ("right", _SCAN_PIXELS // 2, 0)]
-            self._thorough_scans += 1
-            if self._thorough_scans % 2 == 0 and frame.luma.size > 2 * _SCAN_PIXELS:
-                passes.append(("front", 3 * _SCAN_PIXELS, 34))  # only the sizes that the first pass cannot see
-        faces: list[Box] = []
-        most_pixels = max(pixels for _, pixels, _ in passes)
-        whole = frame.crop(EVERYTHING, max(0, int(np.log2(frame.luma.size / most_pixels) / 2)))
-        picture = cv2.LUT(_value(whole), _LIFT)
-        for side, pixels, largest in passes:
-            scale = min(1.0, (pixels / frame.luma.size) ** 0.5)
-            for box, _ in self._detect(side, _resized(picture, scale * whole.shrink), 1.2, 1, 24, largest):
-                rough: Box = (box[0] / scale, box[1] / scale, box[2] / scale, box[3] / scale)
-                if all(apart(rough, face) > 0.6 for face in faces) and (face := self._look(frame, rough, [side])):
-                    faces.append(face)
-        return faces
+        if frame is not self._frame:
+            self._frame, self._faces = frame, _faces_in(self._find(frame.to_rgb().copy()), frame)
+        return list(self._faces)
 
     def confirm(self, frame: Frame, box: Box, *, precise: bool = False) -> Box | None:
-        return self._look(frame, box, list(_VOTES), _CLOSE_UP_PX * (3 if precise else 1))
-
-    def _look(self, frame: Frame, box: Box, sides: list[str], face_px: int = _CLOSE_UP_PX) -> Box | None:
-        x, y, width, height = box
-        halvings = max(0, int(np.log2(width / (1.45 * face_px))))
-        crop = frame.crop((x - 0.4 * width, y - 0.4 * height, 1.8 * width, 1.8 * height), halvings)
-        scale = face_px * crop.shrink / width
-        image, unit = cv2.createCLAHE(3, (2, 2)).apply(_resized(_value(crop), scale)), crop.shrink / scale
-        for side in sides:
-            for (left, top, size, _), votes in self._detect(
-                side, image, 1.06, 3, face_px * 15 // 22, face_px * 16 // 11
-            ):
-                rows, columns = (
-                    slice(int((at + size / 4) / scale), int((at + 0.75 * size) / scale)) for at in (top, left)
-                )
-                red, green, blue, _ = cv2.mean(crop.rgb[rows, columns])
-                # Skin of every tone is warm. Odd light or a mask can hide that, but then it takes more votes.
-                needed = _VOTES[side] * (1.5 if max(green, blue) > red + 2 else 1)
-                found = (crop.origin[0] + left * unit, crop.origin[1] + top * unit, size * unit, size * unit)
-                if votes >= needed and apart(found, box) < 0.35:
-                    return found
-        return None
-
-    def _detect(
-        self, side: str, image: np.ndarray, step: float, neighbours: int, smallest: int, largest: int
-    ) -> list[tuple[Box, int]]:
-        cascade = self._frontal if side == "front" else self._profile
-        boxes, votes = cascade.detectMultiScale2(
-            cv2.flip(image, 1) if side == "right" else image,
-            scaleFactor=step,
-            minNeighbors=neighbours,
-            minSize=(smallest, smallest),
-            maxSize=(largest, largest),
-        )
-        found = [
-            (
-                (float(image.shape[1] - x - width if side == "right" else x), float(y), float(width), float(height)),
-                count,
-            )
-            for (x, y, width, height), count in zip(boxes, votes, strict=True)
-        ]
-        return sorted(found, key=lambda entry: (-entry[1], entry[0]))
-
-    @cached_property
-    def _frontal(self) -> cv2.CascadeClassifier:
-        return load_cascade("frontalface_alt")
-
-    @cached_property
-    def _profile(self) -> cv2.CascadeClassifier:
-        return load_cascade("profileface")
+        near = [face for face in self.scan(frame, thorough=False) if apart(face, box) < 0.5]
+        return min(near, key=lambda face: apart(face, box), default=None)
 
 
-def load_cascade(name: str) -> cv2.CascadeClassifier:
-    """One of the Haar cascades that ship with OpenCV."""
+def _faces_in(found: Iterable[Sequence[float]] | None, frame: Frame) -> list[Face]:
+    """The function has already judged what is a face, on a scale of its own, so its scores only give the order."""
     try:
-        # Through memory, because OpenCV cannot open every folder name on every system.
-        text = (Path(cv2.data.haarcascades) / f"haarcascade_{name}.xml").read_text(encoding="utf-8")
-        cascade = cv2.CascadeClassifier()
-    except (AttributeError, OSError) as error:
-        raise EvmError(BROKEN_OPENCV) from error
-    storage = cv2.FileStorage(text, cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
-    cascade.read(storage.getFirstTopLevelNode())
-    return cascade
-
-
-def _value(crop: Crop) -> np.ndarray:
-    """Each pixel's brightest channel. Dark skin stands out from eyes and hair in it, and a blue mask does not."""
-    red, green, blue = cv2.split(crop.rgb)
-    return to_bytes(cv2.max(cv2.max(red, green), blue))
-
-
-def _resized(image: np.ndarray, scale: float) -> np.ndarray:
-    size = (max(1, round(image.shape[1] * scale)), max(1, round(image.shape[0] * scale)))
-    while image.shape[1] >= 2 * size[0] and min(image.shape) > 1:
-        image = cv2.pyrDown(image)
-    return cv2.resize(image, size)
+        rows = [np.hstack(list(row)).astype(float) for row in (() if found is None else found)]
+    except (TypeError, ValueError):
+        rows = [np.empty(0)]
+    if not all(len(row) in (4, 5) and np.isfinite(row).all() and row[2:4].min() >= 4 for row in rows):
+        raise SettingsError(
+            f"The detector gave {' '.join(repr(found).split())[:60]}. Return a list with (x, y, width, height) "
+            "in pixels for each face, 4 or more across, perhaps with a score after them."
+        )
+    faces = []
+    for x, y, width, height, *_ in sorted(rows, key=lambda row: -row[4:].sum()):
+        side, across, down = np.sqrt(width * height), x + width / 2, y + height / 2
+        if 0 <= across < frame.luma.shape[1] and 0 <= down < frame.luma.shape[0]:
+            faces.append(Face((across - side / 2, down - side / 2, side, side), SURE))
+    return faces

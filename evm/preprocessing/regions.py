@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import cv2
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from evm.errors import SettingsError
 from evm.frames import Box, to_bytes
 from evm.preprocessing import canvas
-from evm.preprocessing.detection import load_cascade
+from evm.preprocessing.cascades import load_cascade
 from evm.preprocessing.skin import SkinRule
 from evm.preprocessing.tracking import context_of
 
@@ -57,8 +57,26 @@ FACE_REGIONS: dict[str, Callable[[np.ndarray, SkinRule], np.ndarray]] = {
 
 @dataclass(frozen=True)
 class Region:
+    """A part of every face, by its name in `FACE_REGIONS`, or a place in the first frame: a box or a mask."""
+
     name: str
     box: Box | None = None  # in pixels of the first frame
+    pixels: np.ndarray | None = field(default=None, compare=False, repr=False)  # (rows, columns) bool, inside `box`
+
+    @classmethod
+    def of_mask(cls, name: str, mask: np.ndarray) -> Region:
+        """The pixels that are true, or not 0, in `mask` (rows, columns), which has the first frame's size."""
+        mask = np.asarray(mask)
+        if mask.ndim != 2 or mask.dtype.kind not in "buif" or not np.isfinite(mask).all():
+            raise SettingsError(
+                f"--region {name!r} has shape {mask.shape} and type {mask.dtype}. "
+                "Give a mask of True and False with the frame's (height, width)."
+            )
+        pixels = mask != 0
+        x, y, width, height = cv2.boundingRect(pixels.astype(np.uint8)) if pixels.any() else (0, 0, 0, 0)
+        if min(width, height) < 4:
+            raise SettingsError(f"--region {name!r} is empty or too thin. Give a mask of 4 × 4 pixels or more.")
+        return cls(name, (float(x), float(y), float(width), float(height)), pixels)
 
     @property
     def is_on_faces(self) -> bool:
@@ -66,14 +84,24 @@ class Region:
 
     def placed(self, width: int, height: int) -> Region:
         """The same region in a frame of this size, with its box."""
+        if self.pixels is not None and self.pixels.shape != (height, width):
+            raise SettingsError(
+                f"--region {self.name!r} is a mask of shape {self.pixels.shape}. Give the frame's: {(height, width)}."
+            )
         x, y, across, down = self.box or (0, 0, width, height)
         if x + across > width or y + down > height:
             raise SettingsError(f"--region {self.name!r} leaves the frame. Keep it inside {width} × {height} pixels.")
-        return Region(self.name, (x, y, across, down))
+        return replace(self, box=(x, y, across, down))
 
     def mask(self, rgb: np.ndarray, rule: SkinRule) -> np.ndarray:
+        """Where on the canvas to look for skin, given the first canvas picture (float RGB)."""
         if self.box is None:
             return FACE_REGIONS[self.name](rgb, rule)
+        if self.pixels is not None:
+            placement = canvas.placement_of(context_of(self.box))
+            shares = cv2.blur(self.pixels.astype(np.float32), (math.ceil(placement[0, 0]),) * 2)
+            shares = cv2.warpAffine(shares, placement[:2], canvas.SIZE, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
+            return shares >= shares.max() / 2
         across, down = (side / context_of(self.box)[2] / 2 for side in self.box[2:])
         return canvas.rectangle(0.5 - across, 0.5 - down, 0.5 + across, 0.5 + down)
 
