@@ -75,6 +75,10 @@ class YuvFrame:
     colour: Colour = Colour()
     key: bool = False
 
+    @property
+    def planes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.luma, self.u, self.v
+
     def crop(self, box: Box, halvings: int = 0) -> Crop:
         left, top, right, bottom = _bounds(box, self.luma.shape)
         luma = self.luma[top:bottom, left:right]
