@@ -19,7 +19,7 @@ from evm.preprocessing.skin import SKIN_RULES, without_strays
 from evm.preprocessing.stabilizers import STABILIZERS
 from evm.preprocessing.tracking import BoxTracker, FaceTracker, Track
 from evm.pulse.colour_spaces import SPACES
-from evm.pulse.methods import METHODS
+from evm.pulse.methods import method_of
 from evm.result import Footage
 from evm.signals import Signals
 
@@ -44,7 +44,7 @@ class RoiTrack:
         area = reduce(self.skin, LEVELS).ravel()
         self.cells = np.flatnonzero(area >= _LEAST_SKIN * area.max())  # the patches' places on the grid
         self._area, self._weights = area[self.cells], cv2.merge([self.skin] * 3)
-        self._space, self._average = METHODS[settings.method].space, settings.average
+        self._space, self._average = method_of(settings.method).space, settings.average
         self._has_channels = (self._space, self._average) != ("rgb", "mean")
         self._row = np.dtype(
             [
@@ -124,10 +124,12 @@ class SignalExtractor:
 
     def __post_init__(self) -> None:
         self.notes: list[str] = []  # what the user should know about how faces were found
+        self.detector: str | None = None  # the name of the one that runs, if one is needed
         regions = [parse_region(text) for text in self.settings.region]
         self._parts = [region for region in regions if region.is_on_faces]
         self._boxes = [region for region in regions if not region.is_on_faces]
         self._stabilizer = STABILIZERS[self.settings.stabilizer](self.settings.corners, self.settings.matcher)
+        self.detector = "haar" if self._parts else None
         self._faces = FaceTracker(self._stabilizer)
         self._box_tracker = BoxTracker(self._stabilizer, [])
 
