@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,6 +12,8 @@ from pathlib import Path
 from evm.errors import InputError, SettingsError
 from evm.pipeline.compare import check_comparison
 from evm.reference.formats import REFERENCE_SUFFIXES
+from evm.reference.offsets import is_offset_word
+from evm.reference.ubfc import UBFC_NAMES
 from evm.tables.files import read_sheets
 from evm.tables.names import Role
 from evm.tables.numbers import read_numbers
@@ -75,28 +77,45 @@ def _walk(folder: Path, output: Path) -> Iterable[Path]:
 
 
 def _pair(entries: list[Entry], files: Iterable[Path]) -> list[Entry]:
-    """`run.mp4` goes with `run.fit` beside it, or failing that with `run.strap.csv` or `run_hr.csv`."""
+    """`run.mp4` goes with `run.fit` beside it, or failing that with `run.strap.csv` or `run_hr.csv`.
+
+    In the UBFC-rPPG data set, every subject has a folder with the same names in it, so the folder names the subject.
+    """
     videos = {entry.video for entry in entries}
     stems = {(video.parent, video.stem.casefold()) for video in videos}
-    references, stages = defaultdict(list), {}
+    counts = Counter(video.parent for video in videos)
+    references, stages, truths = defaultdict(list), {}, defaultdict(list)
     for file in files:
-        suffix, stem = file.suffix.lower(), file.stem.casefold()
+        unpacked = Path(file.name.casefold().removesuffix(".gz"))
+        suffix, stem = unpacked.suffix, unpacked.stem
+        if unpacked.name in UBFC_NAMES:
+            truths[file.parent].append(file)
         if suffix in REFERENCE_SUFFIXES and file not in videos:
             owner = stem if (file.parent, stem) in stems else _TAG.sub("", stem)
             if owner != stem and stem.endswith("stages"):
                 stages[file.parent, owner] = file
             else:
-                references[file.parent, owner].append(((REFERENCE_SUFFIXES.index(suffix), owner != stem), file))
+                rank = REFERENCE_SUFFIXES.index(suffix), owner != stem, file.suffix.lower() == ".gz"
+                references[file.parent, owner].append((rank, file))
     paired = []
     for entry in entries:
         key = entry.video.parent, entry.video.stem.casefold()
         best = [file for rank, file in references[key] if rank == min(references[key])[0]]
+        if not best and truths[key[0]] and (key[1] == "vid" or counts[key[0]] == 1):
+            best, entry = truths[key[0]][:1], _with_subject(entry)
         entry = replace(entry, stages=entry.stages or stages.get(key), reference=best[0] if len(best) == 1 else None)
         if len(best) > 1:
             names = " and ".join(file.name for file in best)
             entry = replace(entry, problem=f"{names} both fit its name. Keep one, or choose in a manifest.")
         paired.append(entry)
     return paired
+
+
+def _with_subject(entry: Entry) -> Entry:
+    if entry.subject:
+        return entry
+    subject = entry.name.rpartition("/")[0] or entry.video.parent.name
+    return replace(entry, subject=subject, labels={"subject": subject} | entry.labels)
 
 
 def _read_manifest(manifest: Path, folder: Path, options: TableOptions) -> list[Entry]:
@@ -126,7 +145,7 @@ def _read_manifest(manifest: Path, folder: Path, options: TableOptions) -> list[
                 video=video,
                 reference=locate(cells["reference"][index]),
                 stages=locate(cells["stages"][index]),
-                offset="auto" if cells["offset"][index].lower() == "auto" else offset,
+                offset=word if is_offset_word(word := cells["offset"][index].lower()) else offset,
                 person=None if person is None else int(person),
                 max_bpm=max_bpm,
                 subject=cells["subject"][index],
@@ -147,7 +166,7 @@ def _numbers(table: Table, role: str, options: TableOptions) -> list[float | Non
     if role == "offset":
         if column.unit not in (None, "s"):
             raise InputError(f"{table.sheet.source} gives offsets in {column.unit}. Give them in seconds.")
-        column = replace(column, cells=["" if cell.lower() == "auto" else cell for cell in column.cells])
+        column = replace(column, cells=["" if is_offset_word(cell.lower()) else cell for cell in column.cells])
     values = [None if value != value else value for value in read_numbers(column, options).tolist()]
     for index, value in enumerate(values):
         if role == "person" and value is not None and not (value.is_integer() and 1 <= value < 1000):

@@ -5,15 +5,18 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
+from evm.reference.offsets import is_offset_word
+
 
 def add_comparison_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reference and workout")
     group.add_argument(
         "--offset",
         type=_offset,
-        metavar="S|auto",
+        metavar="S|auto|clock-1h",
         help="seconds after the reference's first reading at which the video starts; auto finds them from the clocks "
-        "and the curves (default: by the clocks, or else both begin together)",
+        "and the curves; clock-1h, clock+2h and so on shift the video's clock (default: by the clocks, or else both "
+        "begin together)",
     )
     group.add_argument("--max-gap", type=float, metavar="S", help="longest gap in a reference to bridge (default 15)")
     group.add_argument("--max-bpm", type=float, metavar="BPM", help="maximum heart rate, for the time in each zone")
@@ -30,6 +33,8 @@ def comparison_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def _offset(text: str) -> float | str:
     try:
-        return "auto" if text.lower() == "auto" else float(text)
+        return text.lower() if is_offset_word(text.lower()) else float(text)
     except ValueError:
-        raise argparse.ArgumentTypeError("give a number of seconds, or auto") from None
+        raise argparse.ArgumentTypeError(
+            "give a number of seconds, auto, or a shifted clock such as clock-1h"
+        ) from None

@@ -14,7 +14,9 @@ from evm.report.spreadsheet import csv_text
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="FILE", help="FIT, TCX, GPX, Polar, Empatica, RR intervals, a pulse wave, or a table of rates"
+        "file",
+        metavar="FILE",
+        help="FIT, TCX, GPX, Polar, Empatica, HealthKit, UBFC-rPPG, RR intervals, a pulse wave, or a table of rates",
     )
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print the summary as JSON")

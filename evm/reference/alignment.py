@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 
 import numpy as np
 
 from evm.errors import InputError
 from evm.reference.curve import Curve
+from evm.reference.hours import SHIFTS_H, fit_advice, overlap_advice
+from evm.reference.offsets import clock_shift_h
 from evm.reference.readings import Reference
 from evm.reference.series import Series
 from evm.reference.shape import ShapeError, fit_offset
@@ -34,14 +36,21 @@ class Alignment:
 
 
 def align(camera: Series, curve: Curve, *, offset: float | str | None, recorded_at: str | None) -> Alignment:
-    """With no `offset`, use the clocks if both files have one, and otherwise take them to begin together."""
+    """With no `offset`, use the clocks if both files have one, and otherwise take them to begin together.
+
+    `offset` is seconds, "auto", or the clocks with the video's shifted by some hours, such as "clock-1h".
+    """
     reference, end_s = curve.reference, float(camera.end_s.max(initial=0))
-    clock = _by_clocks(reference, recorded_at)
+    shift_h = clock_shift_h(offset)
+    clock = _by_clocks(reference, recorded_at, shift_h or 0)
+    advice = fit_advice(camera, curve, clock.offset_s, _shifts(reference, recorded_at, end_s)) if clock else ""
+    if clock and advice:
+        clock = replace(clock, notes=(*clock.notes, advice))
     if offset == "auto":
         apart = _apart(clock, reference, end_s)
-        return _automatic(camera, curve, None if apart else clock, apart)
-    check_overlap(reference, offset=offset, recorded_at=recorded_at, end_s=end_s)
-    if offset is not None:
+        return _automatic(camera, curve, None if apart else clock, apart, advice)
+    check_overlap(reference, offset=offset, recorded_at=recorded_at, end_s=end_s, advice=advice)
+    if offset is not None and shift_h is None:
         return Alignment(float(offset), "given")
     if clock:
         return clock
@@ -51,15 +60,33 @@ def align(camera: Series, curve: Curve, *, offset: float | str | None, recorded_
     return Alignment(0.0 - reference.lead_s, "start", notes)
 
 
-def check_overlap(reference: Reference, *, offset: float | str | None, recorded_at: str | None, end_s: float) -> None:
+def check_overlap(
+    reference: Reference, *, offset: float | str | None, recorded_at: str | None, end_s: float, advice: str = ""
+) -> None:
     """Refuse an offset, or clocks, by which a video that ends at `end_s` misses the reference altogether."""
-    if offset is None and (apart := _apart(_by_clocks(reference, recorded_at), reference, end_s)):
-        raise InputError(f"{apart}, and they do not overlap. Check --time-zone, or pass --offset S or --offset auto.")
-    if offset is not None and not -end_s < float(offset) < reference.duration_s:
+    shift_h = clock_shift_h(offset)
+    if offset is None or shift_h is not None:
+        clock = _by_clocks(reference, recorded_at, shift_h or 0)
+        if clock is None and offset is not None:
+            lacking = reference.name if recorded_at else "the video"
+            raise InputError(f"--offset {offset} needs both files' clocks, and {lacking} has none. {_GIVE_OFFSET}")
+        if apart := _apart(clock, reference, end_s):
+            advice = advice or overlap_advice(_shifts(reference, recorded_at, end_s))
+            remedy = f"{advice} Otherwise check" if advice else "Check"
+            raise InputError(
+                f"{apart}, and they do not overlap. {remedy} --time-zone, or pass --offset S or --offset auto."
+            )
+    elif not -end_s < float(offset) < reference.duration_s:
         raise InputError(
             f"At an offset of {float(offset):g} s, the video lies outside {reference.name}, which lasts "
             f"{reference.duration_s:.0f} s. {_GIVE_OFFSET}"
         )
+
+
+def _shifts(reference: Reference, recorded_at: str | None, end_s: float) -> dict[int, float]:
+    """The whole hours by which the video's clock could be shifted to meet the reference, each with its offset."""
+    clocks = {hours: _by_clocks(reference, recorded_at, hours) for hours in SHIFTS_H}
+    return {hours: clock.offset_s for hours, clock in clocks.items() if clock and not _apart(clock, reference, end_s)}
 
 
 def _apart(clock: Alignment | None, reference: Reference, end_s: float) -> str:
@@ -71,13 +98,13 @@ def _apart(clock: Alignment | None, reference: Reference, end_s: float) -> str:
     return f"By the clocks, the video starts {apart} {side} {reference.name} does"
 
 
-def _automatic(camera: Series, curve: Curve, clock: Alignment | None, apart: str) -> Alignment:
+def _automatic(camera: Series, curve: Curve, clock: Alignment | None, apart: str, advice: str) -> Alignment:
     if clock is None:
         try:
             return Alignment(fit_offset(camera, curve), "shape", (f"{apart}, so they were not used.",) if apart else ())
         except ShapeError as why:
             clocks = "The files' clocks do not overlap" if apart else "The files do not both have a clock"
-            raise InputError(f"Cannot align by shape: {why}. {clocks}. {_GIVE_OFFSET}") from None
+            raise InputError(f"Cannot align by shape: {why}. {clocks}. {advice or _GIVE_OFFSET}") from None
     # Some phones stamp a video when it ends, so the clock may be late by the video's length.
     near_s = (clock.offset_s - camera.end_s.max(initial=0) - _CLOCK_DRIFT_S, clock.offset_s + _CLOCK_DRIFT_S)
     for between_s in ((-np.inf, np.inf), near_s):
@@ -93,15 +120,16 @@ def _automatic(camera: Series, curve: Curve, clock: Alignment | None, apart: str
     return Alignment(clock.offset_s, "clock", (*clock.notes, note))
 
 
-def _by_clocks(reference: Reference, recorded_at: str | None) -> Alignment | None:
+def _by_clocks(reference: Reference, recorded_at: str | None, shift_h: float) -> Alignment | None:
     video, start = None, reference.started_at
-    with suppress(ValueError):
-        video = datetime.fromisoformat(recorded_at or "")
+    with suppress(OverflowError, ValueError):
+        video = datetime.fromisoformat(recorded_at or "") + timedelta(hours=shift_h)
     if video is None:
         return None
     wall = video.replace(tzinfo=None)
+    notes = (f"The video's clock was shifted by {shift_h:+g} h.",) if shift_h else ()
     if start and start.tzinfo and video.tzinfo:
-        return Alignment((video - start).total_seconds(), "clock")
+        return Alignment((video - start).total_seconds(), "clock", notes)
     if start:
         offset_s = (wall - start.replace(tzinfo=None)).total_seconds()
     elif reference.time_of_day_s is not None and reference.time_of_day_s > 60:  # or else it is a stopwatch
@@ -111,4 +139,4 @@ def _by_clocks(reference: Reference, recorded_at: str | None) -> Alignment | Non
     else:
         return None
     note = f"The video and {reference.name} do not both name a time zone, and were taken to share one."
-    return Alignment(offset_s, "clock", (note,) if video.tzinfo or (start and start.tzinfo) else ())
+    return Alignment(offset_s, "clock", (*notes, note) if video.tzinfo or (start and start.tzinfo) else notes)

@@ -29,6 +29,8 @@ class Pair:
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison(Agreement):
+    """The agreement of one person's windows with a reference, and how the two were aligned."""
+
     video: str
     reference: str
     person: int  # 0 if the video shows nobody
@@ -73,12 +75,10 @@ def compare_person(
     alignment = align(camera, curve, offset=offset, recorded_at=video.recorded_at)
     reference_bpm = curve.mean_bpm(camera.start_s + alignment.offset_s, camera.end_s + alignment.offset_s)
     figures = agreement(camera.bpm, reference_bpm)
-    gaps = f"pass --max-gap S to bridge gaps of over {max_gap_s:g} s" if reference.longest_gap_s > max_gap_s else None
     if not figures.reference_windows:
-        raise InputError(
-            f"At an offset of {alignment.offset_s:.1f} s, no window of {video.name} is covered by {reference.name}, "
-            f"which lasts {reference.duration_s:.0f} s. Pass another --offset{f', or {gaps}' if gaps else ''}."
-        )
+        why = _why_uncovered(camera, reference, alignment.offset_s)
+        problem = f"At an offset of {alignment.offset_s:.1f} s, no window of {video.name} is covered by {why}"
+        raise InputError(" ".join((problem, *alignment.notes)))
     notes = reference.notes + alignment.notes
     if uncovered := int(np.isnan(reference_bpm).sum()):
         notes += (f"{reference.name} does not cover {uncovered} of the {len(camera.bpm)} windows. They are left out.",)
@@ -103,3 +103,16 @@ def compare_person(
             for window, bpm in zip(person.windows, reference_bpm, strict=True)
         ),
     )
+
+
+def _why_uncovered(camera: Series, reference: Reference, offset_s: float) -> str:
+    """The reference's name, then the cause and the remedy: gaps between its readings, or else the offset."""
+    start_s, end_s = camera.start_s + offset_s, camera.end_s + offset_s
+    if np.isnan(Curve(reference, np.inf).mean_bpm(start_s, end_s)).all():
+        return f"{reference.name}, which lasts {reference.duration_s:.0f} s. Pass another --offset."
+    near = (reference.time_s[1:] > start_s.min()) & (reference.time_s[:-1] < end_s.max())
+    gap_s = float(np.diff(reference.time_s)[near].max())
+    enough_s = np.ceil(gap_s)
+    if np.isnan(Curve(reference, enough_s).mean_bpm(start_s, end_s)).all():
+        enough_s *= 3  # the file marks them as missing
+    return f"{reference.name}, which has gaps of {gap_s:.0f} s there. Bridge them with --max-gap {enough_s:.0f}."

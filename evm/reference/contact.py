@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from evm.beats import between_samples, crests
 from evm.errors import InputError
 from evm.reference.readings import Reference, make_reference
 from evm.tables.times import Times
@@ -25,7 +26,7 @@ _LONGEST_HOLE_S = 0.25
 
 
 def wave_reference(name: str, format: str, times: Times, wave: np.ndarray) -> Reference:
-    """A reading each second, wherever the wave is clean."""
+    """A reading each second, wherever the (n,) wave, in any unit, is clean."""
     known = ~np.isnan(times.seconds) & ~np.isnan(wave)
     time_s, first_rows = np.unique(times.seconds[known], return_index=True)
     if len(time_s) < 50 or np.ptp(time_s) < 5 or len(time_s) / np.ptp(time_s) < 8:
@@ -44,7 +45,7 @@ def wave_reference(name: str, format: str, times: Times, wave: np.ndarray) -> Re
 
 
 def clean_intervals(time_s: np.ndarray, wave: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """When each trustworthy interval between two beats starts and ends."""
+    """When each trustworthy interval between two beats of an (n,) wave starts and ends: two (k,) arrays of seconds."""
     from scipy import ndimage, signal
 
     # Averaging first keeps mains hum in a fast recording from folding into the band.
@@ -57,11 +58,10 @@ def clean_intervals(time_s: np.ndarray, wave: np.ndarray) -> tuple[np.ndarray, n
         pulse, slope = -pulse, -slope
     # The upstroke is sharper than the crest, and far steeper than the dicrotic wave.
     height = 0.5 * ndimage.maximum_filter1d(slope, round(1.5 * _RATE_HZ)) + 1e-9 * np.abs(wave).max()
-    beats, _ = signal.find_peaks(slope, height=height, distance=_RATE_HZ * 60 / 240)
+    beats = crests(slope, height=height, spacing=_RATE_HZ * 60 / 240)
     if len(beats) <= _RUN:
         return np.empty(0), np.empty(0)
-    before, at, after = slope[beats - 1], slope[beats], slope[beats + 1]
-    beat_s = grid_s[beats] + 0.5 * (before - after) / np.minimum(before - 2 * at + after, -1e-30) / _RATE_HZ
+    beat_s = grid_s[0] + between_samples(slope, beats) / _RATE_HZ
 
     interval_s = np.diff(beat_s)
     shapes = np.interp(beat_s[:-1, None] + interval_s[:, None] * np.linspace(0, 1, 24), grid_s, pulse)

@@ -1,9 +1,9 @@
-"""Empatica E4 exports. They have no column names: the first row is the start, in Unix time."""
+"""Empatica E4 exports. They have no column names: the first row is the start, in Unix time or as a date in UTC."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,38 +13,34 @@ from evm.reference.readings import Reference, make_reference
 from evm.tables.numbers import is_number, read_numbers
 from evm.tables.options import TableOptions
 from evm.tables.sheet import Sheet
-from evm.tables.table import Column, unnamed_table
-from evm.tables.times import UNIX_S, Times
+from evm.tables.table import unnamed_table
+from evm.tables.times import UNIX_S, read_moment
 
 _HR_HZ, _BVP_HZ = 1, 64
 
 
 def read_empatica(sheets: Sequence[Sheet], options: TableOptions) -> Reference | None:
     """HR.csv, IBI.csv or BVP.csv. None if the file is none of Empatica's."""
-    start = _start(sheets[0]) if len(sheets) == 1 else None
-    table = unnamed_table(sheets) if start else None
-    if start is None or table is None:
+    table = unnamed_table(sheets)
+    if table is None or len(table.rows) < 2:
         return None
-    name, first = table.sheet.source, read_numbers(table["1"], options)
-    if len(first) < 2 or not first[1] < UNIX_S[0]:
+    name, top, body = table.sheet.source, replace(table, rows=table.rows[:2]), replace(table, rows=table.rows[1:])
+    stamp, below = top["1"].cells
+    start = read_moment(name, stamp, replace(options, time_zone=options.time_zone or "UTC"))
+    if start is None or not is_number(below):
+        return None
+    first = read_numbers(body["1"], options)
+    if not first[0] < UNIX_S[0]:
         return None  # a plain table, with Unix time in every row
-    if "2" in table and table["2"].cells[0].upper() == "IBI":
-        column = table["2"]
-        interval_s = read_numbers(Column(table.sheet, "IBI", column.cells[1:], column.rows[1:]), options)
+    # PhysioNet's copies repeat the date where the device writes IBI.
+    if len(table.places) == 2 and top["2"].cells[0].upper() in ("IBI", stamp.upper()):
+        interval_s = read_numbers(body["2"], options)
         bpm = 60 / np.where(interval_s > 0, interval_s, np.nan)
-        return make_reference(name, "Empatica IBI", Times(first[1:], start), bpm)
-    rate_hz, values = first[1], first[2:]
+        return make_reference(name, "Empatica IBI", start.run_on(first, name), bpm)
+    rate_hz, values = first[0], first[1:]
     if "2" in table or rate_hz not in (_HR_HZ, _BVP_HZ):
         raise InputError(f"{name} looks like an Empatica file with no pulse in it. Give HR.csv, IBI.csv or BVP.csv.")
-    times = Times(np.arange(len(values)) / rate_hz, start)
+    times = replace(start, seconds=np.arange(len(values)) / rate_hz)
     if rate_hz == _BVP_HZ:
         return wave_reference(name, "Empatica BVP", times, values)
     return make_reference(name, "Empatica HR", times, values)
-
-
-def _start(sheet: Sheet) -> datetime | None:
-    for index, row in sheet.head(10):
-        if is_number(cell := next(cell for cell in row if cell)):
-            unix_s = read_numbers(Column(sheet, "1", [cell], np.array([index])), TableOptions("point"))[0]
-            return datetime.fromtimestamp(unix_s, UTC) if UNIX_S[0] < unix_s < UNIX_S[1] else None
-    return None

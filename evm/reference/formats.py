@@ -7,29 +7,33 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from evm.errors import InputError
 from evm.files import PathLike
 from evm.reference.empatica import read_empatica
-from evm.reference.polar import read_hrm
+from evm.reference.healthkit import read_healthkit
+from evm.reference.polar import read_hrm, read_logger_ppg
 from evm.reference.readings import Reference
 from evm.reference.tabular import read_tabular
+from evm.reference.ubfc import read_ubfc
 from evm.tables.files import Columns, is_columns, parse_sheets, read_bytes, read_sheets
 from evm.tables.options import TableOptions
+from evm.tables.sheet import Sheet
 from evm.tables.text import decode, split_text
 
 REFERENCE_SUFFIXES = (".fit", ".tcx", ".gpx", ".hrm", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+_LAYOUTS = (read_empatica, read_ubfc, read_healthkit, read_logger_ppg)  # each gives None for a table not its own
 
 
 def read_reference(path: PathLike | Columns, *, table: Mapping[str, Any] | None = None) -> Reference:
-    """The heart rates in a FIT, TCX, GPX, Polar or Empatica export, or in a table of rates, intervals or a wave.
+    """The heart rates in a device's export, or in a table of rates, intervals between beats or a pulse wave.
 
-    The table may be a file, a DataFrame or a dict of columns, such as time_s and bpm.
+    Exports are FIT, TCX, GPX, Polar, Empatica, HealthKit and UBFC-rPPG files, plain or gzipped. A table is a file, a
+    DataFrame or a dict of columns, such as time_s and bpm. The result has the (n,) arrays `time_s` and `bpm`.
     `table` settles what a table leaves open, such as `{"decimal": "comma", "columns": {"bpm": "Strap"}}`.
     """
     options = TableOptions.of(table)
     if is_columns(path):
         sheets = read_sheets(path, options)
-        return read_tabular(sheets[0].source, sheets, options)
+        return _read_table(sheets[0].source, sheets, options)
     data, name = read_bytes(path), Path(path).name
     if data[8:12] == b".FIT":
         from evm.reference.fit import read_fit
@@ -37,8 +41,6 @@ def read_reference(path: PathLike | Columns, *, table: Mapping[str, Any] | None 
         return read_fit(data, name)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         sheets = parse_sheets(data, name, options)
-    elif data.startswith(b"\x1f\x8b"):
-        raise InputError(f"{name} is compressed with gzip. Unpack it first.")
     else:
         text = decode(data, name, options.encoding)
         if re.match(r"\s*(```\w*\s*)?<", text):
@@ -48,4 +50,9 @@ def read_reference(path: PathLike | Columns, *, table: Mapping[str, Any] | None 
         if re.match(r"\s*\[Params\]", text, re.IGNORECASE):
             return read_hrm(text, name, options)
         sheets = [split_text(text, name, options)]
-    return read_empatica(sheets, options) or read_tabular(name, sheets, options)
+    return _read_table(name, sheets, options)
+
+
+def _read_table(name: str, sheets: list[Sheet], options: TableOptions) -> Reference:
+    known = (reference for read in _LAYOUTS if (reference := read(sheets, options)))
+    return next(known, None) or read_tabular(name, sheets, options)

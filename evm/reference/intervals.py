@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -11,6 +12,7 @@ from evm.reference.readings import Reference, make_reference
 from evm.tables.times import Times
 
 _PER_SECOND = {"s": 1, "ms": 1000}
+_SAME_PACKET_S, _LONGEST_PACKET_S = 0.02, 30.0
 
 
 def interval_unit(values: np.ndarray) -> str | None:
@@ -28,7 +30,7 @@ def interval_reference(
     times: Times | None = None,
     started_at: datetime | None = None,
 ) -> Reference:
-    """One reading for each interval. Without `times`, it is timed at the interval's end."""
+    """One reading for each of (n,) intervals, in s or ms. Without `times`, it is timed at the interval's end."""
     unit = interval_unit(values) or unit
     if unit not in _PER_SECOND:
         raise InputError(f"{name} holds no intervals between beats, in s or ms. Check --column and --decimal.")
@@ -39,4 +41,14 @@ def interval_reference(
         known = np.flatnonzero(~np.isnan(interval_s))
         if known.size and (lost := int(known[-1] - known[0] + 1 - known.size)):
             notes = (f"{name} lacks {lost} interval(s), so the readings after them are timed early.",)
+    else:
+        times = replace(times, seconds=times.seconds - _before_packet_s(times.seconds, interval_s))
     return make_reference(name, format, times, 60 / np.maximum(interval_s, 1e-6), notes)
+
+
+def _before_packet_s(time_s: np.ndarray, interval_s: np.ndarray) -> np.ndarray:
+    """A sensor may send several intervals at once, under the time of the last. This is how much earlier each ended."""
+    lasts = np.flatnonzero(~(np.abs(np.diff(time_s, append=np.inf)) < _SAME_PACKET_S))
+    total_s = np.cumsum(np.nan_to_num(interval_s, nan=np.nanmedian(interval_s) if (interval_s > 0).any() else 0))
+    early_s = total_s[lasts[np.searchsorted(lasts, np.arange(len(time_s)))]] - total_s
+    return early_s * (early_s.max() < _LONGEST_PACKET_S)  # or else the rows are samples, and not beats

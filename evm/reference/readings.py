@@ -18,6 +18,8 @@ _LONGEST_S = 14 * 86400
 
 @dataclass(frozen=True, eq=False)
 class Reference:
+    """Heart rates from a contact sensor: `bpm` at `time_s`, both of shape (n,)."""
+
     name: str
     format: str
     time_s: np.ndarray = field(repr=False)  # of each reading, ascending from 0
@@ -88,7 +90,10 @@ def make_reference(name: str, format: str, times: Times, bpm: np.ndarray, notes:
         notes += (f"{impossible} reading(s) of {name} lie outside {span}, and count as missing.",)
     lead_s = float(time_s[good][0])
     if max(abs(time_s[good][-1] - lead_s), lead_s if times.started_at else 0) > _LONGEST_S:
-        raise InputError(f"The times in {name} span over two weeks. Look for a wrong time, or check --time-unit.")
+        raise InputError(
+            f"The times in {name} span over two weeks. Export only the day of the video, look for a wrong time, or "
+            "check --time-unit."
+        )
     try:
         started_at = times.started_at and times.started_at + timedelta(seconds=lead_s)
     except OverflowError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -29,21 +30,24 @@ _MEASURES = {
     "rr": Role("rr rri rrinterval rrintervals ibi nn ppi ppinterval interbeatinterval interval", r"\b(rr|ibi)\b"),
     "ppg": Role("ppg bvp pleth plethysmogram pulsewave wave", r"\b(ppg|bvp|pleth)\b"),
 }
-_LONGEST_STEP_S = 120.0
+_BLOCKER = Role("blocker")  # Polar marks the intervals that movement spoiled
+_LONGEST_STEP_S, _LONGEST_WAVE_STEP_S = 120.0, 0.5
 _WAVE_STEP_S = 0.09  # no monitor gives rates faster than this
 
 
 def read_tabular(name: str, sheets: Sequence[Sheet], options: TableOptions) -> Reference:
+    """A table with a column of rates, intervals or a wave, known by its name or by `options.columns`."""
     measures = {role: _MEASURES[role] for role in _MEASURES if role in options.columns} or _MEASURES
-    table = find_table(sheets, {"time": TIME, "date": DATE, **measures}, _is_enough, options)
+    table = find_table(sheets, {"time": TIME, "date": DATE, "blocker": _BLOCKER, **measures}, _is_enough, options)
     if table is None:
         return _read_unnamed(name, sheets, options)
-    role = next(role for role in measures if role in table)
+    role, values = _measure(table, options)
     column = table[role]
-    values = read_numbers(column, options)
+    if role == "rr" and "blocker" in table:
+        values[read_numbers(table["blocker"], options) > 0] = np.nan
     if "time" not in table and "date" not in table:
         return interval_reference(name, "RR intervals", values, unit=unit_in(column))
-    times = read_times(table, options, longest_step_s=_LONGEST_STEP_S)
+    times = read_times(table, options, longest_step_s=_LONGEST_WAVE_STEP_S if role == "ppg" else _LONGEST_STEP_S)
     if role == "rr":
         return interval_reference(name, "RR intervals", values, unit=unit_in(column), times=times)
     if role == "ppg":
@@ -51,8 +55,23 @@ def read_tabular(name: str, sheets: Sequence[Sheet], options: TableOptions) -> R
     if "bpm" not in options.columns and words(column.name) in (["pulse"], ["puls"]):
         _check_not_wave(name, column.name, times)
     if times.time_of_day_s is not None and (start := flow_start(table.sheet, options)):
-        return make_reference(name, "Polar Flow CSV", Times(times.seconds + times.time_of_day_s, start), values)
+        times = replace(start, seconds=times.seconds + times.time_of_day_s, notes=start.notes + times.notes)
+        return make_reference(name, "Polar Flow CSV", times, values)
     return make_reference(name, "table", times, values)
+
+
+def _measure(table: Table, options: TableOptions) -> tuple[str, np.ndarray]:
+    """The preferred column and its values, unless a device left it mostly at zero and filled another."""
+    is_timed = "time" in table or "date" in table
+    role, *others = (role for role in _MEASURES if role in table and (is_timed or role == "rr"))
+    values = read_numbers(table[role], options)
+    for other in others:
+        filled = np.sum(values > 0)
+        if filled < (len(values) / 2 if other == "rr" else 1):
+            with suppress(InputError):
+                if np.sum((instead := read_numbers(table[other], options)) > 0) > 2 * filled:
+                    role, values = other, instead
+    return role, values
 
 
 def _is_enough(roles: set[str]) -> bool:

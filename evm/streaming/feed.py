@@ -15,6 +15,7 @@ from evm.streaming.backlog import Backlog
 from evm.streaming.recorder import Recorder
 from evm.streaming.sources import File, LiveSource
 from evm.streaming.threads import start_sheltered
+from evm.video.camera import Camera
 
 _THIN_S, _WAITING_S = 0.6, 2.0  # of frames waiting to be measured: when thinning starts, and the most
 _POLL_S = 0.1
@@ -38,6 +39,8 @@ class Feed:
         self._is_silenced = False
         self._error: Exception | None = None
         self._stop = threading.Event()
+        if isinstance(source, Camera):
+            source.open(self._retry_s)
         self._thread = start_sheltered(self._run)
 
     def get(self) -> Frame | None:

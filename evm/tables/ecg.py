@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
 
-from evm.errors import InputError
+from evm.errors import EvmWarning, InputError
 from evm.files import PathLike
 from evm.tables.files import Columns, read_sheets
 from evm.tables.names import DATE, TIME, Role
@@ -32,10 +33,13 @@ def read_ecg(path: PathLike | Columns, **table_options: Any) -> tuple[np.ndarray
             f"{source} is not an ECG: it needs the columns time_s and ecg, and has {describe_header(sheets)}. "
             "Rename them, or pass --column ROLE=NAME for each."
         )
-    time_s, voltage = read_times(table, options, longest_step_s=0.5).seconds, read_numbers(table["ecg"], options)
+    times = read_times(table, options, longest_step_s=0.5)
+    time_s, voltage = times.seconds, read_numbers(table["ecg"], options)
     kept = np.isfinite(time_s) & np.isfinite(voltage)
     first_s = np.min(time_s[np.isfinite(time_s)], initial=np.inf)  # even if that row has no voltage
     time_s, first_rows = np.unique(time_s[kept], return_index=True)
     if len(time_s) < 100 or time_s[-1] - time_s[0] < 5:
         raise InputError(f"{source} holds under 5 s of ECG. Export a longer part.")
+    for note in times.notes:
+        warnings.warn(note, EvmWarning, stacklevel=2)
     return time_s - first_s, voltage[kept][first_rows]

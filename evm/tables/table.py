@@ -111,8 +111,10 @@ def _named_table(
         places = {role: found[0] for role, found in candidates.items()}
         if is_data:
             return Table(sheet, (), places, _data_rows(sheet, index, list(places.values())))
-        if below and enough(set(_candidates(below, roles, {}))) and not _are_units(below):
-            continue  # a title or a row of group names, above the real header
+        depth = 3 if "time" in roles else 2  # among names of stages or videos, a cell may look like a header
+        lower = (cells for _, cells in head[position + 1 : position + depth] if not _are_units(cells))
+        if any(enough(set(_candidates(cells, roles, {}))) for cells in lower):
+            continue  # a title, a row of group names or a summary, above the real header
         for role, found in candidates.items():
             if len(found) > 1 and role != "time":  # any clock will do, but not any rate
                 names = " and ".join(f"{row[place]!r} (number {place + 1})" for place in found)

@@ -1,26 +1,22 @@
-"""Text tables: find the encoding and the separator."""
+"""Text tables: from bytes to text, and from text to cells."""
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import re
 from itertools import pairwise
+
+import charset_normalizer
 
 from evm.errors import InputError
 from evm.tables.options import SEPARATORS, TableOptions
 from evm.tables.sheet import Sheet
 
 _SAMPLE_CHARS = 50_000
-# UTF-32 comes first, because its little-endian mark begins like UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+# A table has too few words to tell code pages apart, and digits and separators are the same in all of them.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "mac_roman"]
+_MOST_MESS = 10.0  # the library's own limit is for prose, and refuses columns of dashes
 _SEP_LINE = re.compile(r'"?sep=([^"\n])"?[ \t,;]*$', re.IGNORECASE | re.MULTILINE)
 _MARKDOWN = re.compile(r"^(?:```.*|\|[-:| ]*)$", re.MULTILINE)  # a code fence, or the rule under a header
 _QUOTED = re.compile(r'"[^"]*"')
@@ -30,29 +26,27 @@ _SPACED_VALUES = re.compile(r"[-+]?\d[^\s,;|]*( +[-+]?\d[^\s,;|]*)+")
 
 def decode(data: bytes, source: str, encoding: str | None = None) -> str:
     """The text, with plain line ends and no byte-order mark."""
-    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:400]
-    if encoding is None and head.count(0) > len(head) / 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeError:
         if encoding:
-            raise InputError(f"{source} is not valid {encoding}. Pass --encoding, or export it again.") from None
-        text = data.decode("cp1252", errors="replace")  # digits and separators are the same in every code page
+            text = data.decode(encoding)
+        else:
+            text = str(charset_normalizer.from_bytes(data, threshold=_MOST_MESS, cp_isolation=_ENCODINGS).best() or "")
+    except UnicodeError:
+        raise InputError(f"{source} is not valid {encoding}. Pass another --encoding, or export it again.") from None
     text = text.rstrip("\0\x1a")
-    if "\0" in text:
-        raise InputError(f"{source} is not a text file, or it is damaged. Export it again as CSV.")
+    if not text or "\0" in text:
+        raise InputError(f"{source} is not a text file, or it is damaged. Export it again as CSV, or pass --encoding.")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def split_text(text: str, source: str, options: TableOptions) -> Sheet:
+    """The cells between the separators, which are found unless `options` or the text names them."""
     separator = SEPARATORS.get(options.separator or "")
     if declared := _SEP_LINE.match(text):
         separator, text = separator or declared[1], text[declared.end() :]
     if "```" in text[:_SAMPLE_CHARS] or "|" in text[:_SAMPLE_CHARS]:
         text = _MARKDOWN.sub("", text)
-    separator = separator or _find_separator(text[:_SAMPLE_CHARS])
+    separator = separator or _find_separator(text[:_SAMPLE_CHARS].rstrip("+-"))  # a sign, cut from its digits
     if separator is None:
         return Sheet(source, [(text.replace('"', "") if '"' in text else text).split("\n")])
     lines = map(str.strip, io.StringIO(text)) if separator == " " else io.StringIO(text)

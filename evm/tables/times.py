@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from evm.errors import InputError
 from evm.tables.clocks import CLOCK, DAY_S, read_clock, read_dates
 from evm.tables.numbers import is_missing, is_number, read_numbers, unit_in
 from evm.tables.options import TIME_UNITS_S, TableOptions
+from evm.tables.sheet import Sheet
+from evm.tables.steps import step_notes, steps_back
 from evm.tables.table import Column, Table
 
 UNITS_S = {**TIME_UNITS_S, "us": 1e-6, "ns": 1e-9}
@@ -18,6 +21,7 @@ UNIX_S = (6e8, 4.2e9)  # the years 1989 to 2103
 _SERIAL_DAYS = (20_000, 80_000)  # a spreadsheet's dates, from 1954 to 2119
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _JITTER_S = 2.0  # a phone may log readings slightly out of order
+_LONGEST_GUESS_S, _SPARSE_S, _LONGEST_SPARSE_GUESS_S = 4 * 3600, 15.0, 5000.0
 
 
 @dataclass(frozen=True)
@@ -27,11 +31,30 @@ class Times:
     time_of_day_s: float | None = None  # of second 0, when there is a clock but no date
     notes: tuple[str, ...] = ()
 
+    def run_on(self, seconds: np.ndarray, source: str) -> Times:
+        """These (n,) seconds from the same zero, running on, with a note, wherever their clock steps back."""
+        known = np.flatnonzero(~np.isnan(seconds))
+        if np.sign(np.diff(seconds[known])).sum() < 0:  # newest first
+            known = known[::-1]
+        added_s, mended = steps_back(seconds[known]), seconds.copy()
+        mended[known] += added_s
+        return replace(self, seconds=mended, notes=self.notes + step_notes(source, seconds[known], added_s))
 
-def read_times(table: Table, options: TableOptions, *, longest_step_s: float) -> Times:
+    def from_earliest(self) -> Times:
+        """A clock's times, counted from the earliest. Plain seconds stay as they are."""
+        if self.started_at is None and self.time_of_day_s is None:
+            return self
+        first_s = float(np.nanmin(self.seconds))
+        started_at = self.started_at and self.started_at + timedelta(seconds=first_s)
+        time_of_day_s = None if self.time_of_day_s is None else self.time_of_day_s + first_s
+        return Times(np.round(self.seconds - first_s, 6), started_at, time_of_day_s, self.notes)
+
+
+def read_times(table: Table, options: TableOptions, *, longest_step_s: float, in_order: bool = True) -> Times:
     """The times in the table's `time` column, joined with its `date` column if it has one.
 
-    Bare numbers further apart than `longest_step_s` are not taken for seconds without being told.
+    Bare numbers further apart than `longest_step_s` are not taken for seconds without being told. If the rows are
+    `in_order` of recording, time runs on where their clock steps back.
     """
     column = table["time"] if "time" in table else table["date"]
     sample = next((cell for cell in column.cells if not is_missing(cell)), None)
@@ -50,13 +73,27 @@ def read_times(table: Table, options: TableOptions, *, longest_step_s: float) ->
         times = _from_dates(replace(column, cells=joined), options)
     else:
         times = _from_clock(np.array(read_clock(column, options)))
-    _check_order(column, times)
+    if in_order:
+        times = _in_order(column, times)
     if (timeless := np.flatnonzero(np.isnan(times.seconds))).size:
         note = (
             f"{table.sheet.source} has {timeless.size} row(s) with no time, from row {column.rows[timeless[0]] + 1} on."
         )
         times = replace(times, notes=(*times.notes, f"{note} They are left out."))
     return times
+
+
+def read_moment(source: str, cell: str, options: TableOptions) -> Times | None:
+    """Second 0 at the date and time, or the Unix time, that this one cell holds. None if it holds neither."""
+    table = Table(Sheet(source, [[cell]]), ("start",), {"time": 0}, np.arange(1))
+    try:
+        moment = read_times(table, replace(options, time_unit="s"), longest_step_s=np.inf)
+    except InputError:
+        return None
+    if moment.notes:  # the cell's place in this table means nothing to the user
+        doubt = f"{source} starts at {cell!r}, which may be day first or month first. Pass --date-order dmy or"
+        return replace(moment, notes=(f"{doubt} --date-order mdy. Until then, only the time of day is used.",))
+    return moment if moment.started_at else None
 
 
 def read_durations(column: Column, options: TableOptions) -> np.ndarray:
@@ -84,11 +121,16 @@ def _from_numbers(column: Column, options: TableOptions, longest_step_s: float) 
         return Times(np.round((values - first) * DAY_S, 3), started_at.replace(tzinfo=options.zone()))
     if unit == "day":
         return _from_clock(np.round(values * DAY_S, 3))
-    if unit is None and (step > longest_step_s or (in_days and last < 2)):
+    if unit is None and (step > longest_step_s or _is_too_long(step, last - first) or (in_days and last < 2)):
         raise column.error(
             0, f"starts times that are {step:g} apart, in no stated unit. Pass --time-unit s, ms, min or day."
         )
     return Times(values * UNITS_S[unit or "s"])
+
+
+def _is_too_long(step: float, span: float) -> bool:
+    """Whether these bare times make an unlikely recording as seconds, and a likely one as milliseconds."""
+    return step > 1.5 and span > (_LONGEST_SPARSE_GUESS_S if step > _SPARSE_S else _LONGEST_GUESS_S)
 
 
 def _from_clock(seconds: np.ndarray) -> Times:
@@ -102,7 +144,7 @@ def _from_clock(seconds: np.ndarray) -> Times:
 def _from_dates(column: Column, options: TableOptions) -> Times:
     moments, doubt = read_dates(column, options)
     if zone := options.zone():
-        moments = [moment and (moment if moment.tzinfo else moment.replace(tzinfo=zone)) for moment in moments]
+        moments = list(_in_zone(moments, zone))
     known = [moment for moment in moments if moment]
     zoned = known[0].tzinfo is not None
     for index, moment in enumerate(moments):
@@ -121,12 +163,31 @@ def _from_dates(column: Column, options: TableOptions) -> Times:
     return Times(seconds, time_of_day_s=(first - midnight).total_seconds(), notes=(note,))
 
 
-def _check_order(column: Column, times: Times) -> None:
-    """Sorting would shuffle two recordings together, so times that restart are refused."""
+def _in_zone(moments: Iterable[datetime | None], zone: tzinfo) -> Iterator[datetime | None]:
+    """The hour at the end of summer time comes twice. Each moment is taken as the one nearer to the row above."""
+    previous = None
+    for moment in moments:
+        if moment and not moment.tzinfo:
+            moment, again = moment.replace(tzinfo=zone), moment.replace(tzinfo=zone, fold=1)
+            if previous and moment.utcoffset() != again.utcoffset():
+                above = previous.timestamp()
+                moment = again if abs(again.timestamp() - above) < abs(moment.timestamp() - above) else moment
+        previous = moment or previous
+        yield moment
+
+
+def _in_order(column: Column, times: Times) -> Times:
+    """Sorting would shuffle two recordings together, so a stopwatch that starts again is refused."""
     known = np.flatnonzero(~np.isnan(times.seconds))
+    mended = times.run_on(times.seconds, column.sheet.source)
+    is_stopwatch = times.started_at is None and (times.time_of_day_s or 0) <= 60
+    moved = mended.seconds[known] != times.seconds[known]
+    if moved.any() and not (is_stopwatch and times.seconds[known][moved].min() <= times.seconds[known][~moved].min()):
+        times = mended.from_earliest()
     steps = np.diff(times.seconds[known])
     is_absolute = times.started_at is not None and times.started_at.tzinfo is not None
     if not is_absolute and (steps > 0).any() and (back := np.flatnonzero(steps < -_JITTER_S)).size:
         raise column.error(
             known[back[0] + 1], "is earlier than the row above it. Keep one recording in a file, sorted by time."
         )
+    return times

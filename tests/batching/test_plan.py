@@ -41,7 +41,7 @@ def test_two_references_are_not_chosen_between(tmp_path):
 def test_a_manifest_gives_each_video_its_options_and_labels(tmp_path):
     first, second = entries(tmp_path, "02.csv", "unlisted.mp4", manifest=MANIFEST)
     assert (first.reference, first.offset, first.max_bpm) == (tmp_path / "straps" / "1.fit", 3.5, 190)
-    assert (first.subject, first.labels) == ("A", {"RoiTrack": "A", "Light": "dim"})
+    assert (first.subject, first.labels) == ("A", {"Subject": "A", "Light": "dim"})
     assert (second.reference, second.offset, second.max_bpm) == (None, "auto", None)
 
 
@@ -78,3 +78,31 @@ def test_a_damaged_manifest_gives_entries_or_an_error(tmp_path_factory, data):
         assert "\n" not in str(error)
     else:
         assert found and all(entry.name for entry in found)
+
+
+def test_a_gzipped_export_pairs_unless_it_is_also_there_unpacked(tmp_path):
+    found = entries(tmp_path, "a.mp4", "a.fit.gz", "a.csv", "b.mp4", "b.tcx.gz", "b.tcx")
+    assert [entry.reference.name for entry in found] == ["a.fit.gz", "b.tcx"]
+
+
+@pytest.mark.parametrize("manifest", [None, "video\n1/5-gt/vid.avi\n2/subject1/vid.avi\n2/subject3/vid.avi\n"])
+def test_each_ubfc_folder_is_a_subject(tmp_path, manifest):
+    truths = {"1/5-gt": "gtdump.xmp", "2/subject1": "ground_truth.txt", "2/subject3": "ground_truth.txt"}
+    names = (f"{folder}/{name}" for folder, truth in truths.items() for name in ("vid.avi", truth))
+    assert [(at.subject, at.labels, at.reference) for at in entries(tmp_path, *names, manifest=manifest)] == [
+        (folder, {"subject": folder}, tmp_path / folder / truth) for folder, truth in truths.items()
+    ]
+
+
+def test_one_ground_truth_is_not_given_to_several_videos(tmp_path):
+    assert [entry.reference for entry in entries(tmp_path, "a.mp4", "b.mp4", "ground_truth.txt")] == [None, None]
+
+
+def test_a_manifest_may_shift_a_clock(tmp_path):
+    assert entries(tmp_path, manifest="video,offset\na.mp4,Clock-1h\n")[0].offset == "clock-1h"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "cp1252"])
+def test_names_in_a_manifest_keep_their_letters(tmp_path, encoding):
+    (tmp_path / "manifest.csv").write_bytes("video;subject\nZoë läuft.mp4;Zoë\nsøren.mp4;Søren\n".encode(encoding))
+    assert [(at.name, at.subject) for at in entries(tmp_path)] == [("Zoë läuft.mp4", "Zoë"), ("søren.mp4", "Søren")]

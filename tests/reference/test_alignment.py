@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from evm import InputError, compare
+from evm.reference.alignment import check_overlap
 from tests.known_results import intervals, reference_of, result_of
 
 TEN = datetime(2024, 3, 5, 10, tzinfo=UTC)
@@ -83,3 +84,41 @@ def test_an_offset_past_the_reference_is_refused():
         compare(result_of(flat), reference_of(flat), offset=500)
     with pytest.raises(InputError, match="no window"):
         compare(result_of(flat), reference_of(flat), offset=77)
+
+
+def ride(time_s):
+    """Easy for 15 minutes, and then hard."""
+    return np.where(time_s < 900, 120.0, 165.0)
+
+
+@pytest.mark.parametrize("offset", [None, "auto"])
+@pytest.mark.parametrize("hours", [1, 2])
+def test_a_clock_that_is_whole_hours_off_is_noted_with_the_option_that_mends_it(hours, offset):
+    result = result_of(flat, recorded_at=f"2024-03-05T{10 + hours}:05:00Z")
+    strap = reference_of(ride, 9000, started_at=TEN)
+    found = compare(result, strap, offset=offset)
+    assert (found.offset_s, found.mae_bpm) == (300 + 3600 * hours, 45)
+    assert f"pass --offset clock-{hours}h." in found.notes[0]
+    mended = compare(result, strap, offset=f"clock-{hours}h")
+    assert (mended.offset_s, mended.aligned_by, mended.mae_bpm) == (300, "clock", 0)
+    assert mended.notes == (f"The video's clock was shifted by -{hours} h.",)
+
+
+@pytest.mark.parametrize("offset", [None, "auto", "clock+1h"])
+def test_clocks_that_miss_by_whole_hours_name_the_shift(offset):
+    result, strap = result_of(flat, recorded_at="2024-03-05T05:05:00Z"), reference_of(ride, 1800, started_at=TEN)
+    with pytest.raises(InputError, match=r"agree within 0.0 bpm.*--offset clock\+5h"):
+        compare(result, strap, offset=offset)
+    with pytest.raises(InputError, match=r"--offset clock\+5h"):
+        check_overlap(strap, offset=None, recorded_at=result.video.recorded_at, end_s=80)
+
+
+@pytest.mark.parametrize("bpm", [120, 90])
+def test_no_shift_is_offered_when_the_clocks_fit_or_when_none_does(bpm):
+    result = result_of(lambda time_s: bpm + 0 * time_s, recorded_at="2024-03-05T11:05:00Z")
+    assert compare(result, reference_of(flat, 9000, started_at=TEN)).notes == ()
+
+
+def test_a_shift_needs_both_clocks():
+    with pytest.raises(InputError, match="the video has none"):
+        compare(result_of(flat), reference_of(flat, started_at=TEN), offset="clock-1h")

@@ -75,3 +75,13 @@ def test_a_damaged_trace_gives_a_trace_or_one_line(tmp_path_factory, data):
         assert "\n" not in str(error)
     else:
         assert (np.diff(trace.time_s) > 0).all() and np.isfinite(trace.rgb).all()
+
+
+def test_a_trace_runs_on_where_its_clock_steps_back(tmp_path):
+    time_s, path = 3_000_000 + np.arange(200) / 25, tmp_path / "trace.csv"
+    rows = np.column_stack([time_s - 1.5 * (np.arange(200) >= 100), np.arange(1, 601).reshape(200, 3)])
+    np.savetxt(path, rows, "%.2f", ",", header="time_s,r,g,b", comments="")
+    with pytest.warns(UserWarning, match="steps back by 1.5 s"):
+        trace = read_trace(path)
+    assert trace.time_s == pytest.approx(time_s, abs=1e-6)
+    assert np.array_equal(trace.rgb, rows[:, 1:])
