@@ -7,6 +7,7 @@ that have a gain are kept over time, and as floats.
 from __future__ import annotations
 
 import math
+from collections import deque
 from dataclasses import dataclass, replace
 
 import cv2
@@ -14,8 +15,11 @@ import numpy as np
 
 from evm.frames import YuvFrame, add_change
 from evm.magnification import pyramid
+from evm.magnification.colour import headroom_gain
+from evm.magnification.masks import Mask
 
 _COARSE_PX = 32  # colour mode's level is about this many pixels on its short side
+_CHROMA_BLUR = 1.2  # in pixels of that level: a codec's colour is far noisier than its brightness
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Gains:
     gains: tuple[float, ...]
 
     def take(self, plane: np.ndarray) -> np.ndarray:
+        """A uint8 plane's levels times their gains, collapsed to the size of level `first`, as float32."""
         if self.first > 3:  # the rounding of the first halving is averaged away by the rest
             even = plane.shape[0] % 2 == plane.shape[1] % 2 == 0  # then plain means of four are far faster
             half = cv2.resize(plane, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) if even else cv2.pyrDown(plane)
@@ -33,11 +38,13 @@ class Gains:
         levels = pyramid.laplacian(pyramid.reduce(plane.astype(np.float32), self.first), len(self.gains) - 1)
         return pyramid.collapse([gain * level for gain, level in zip(self.gains, levels, strict=True)])
 
-    def give(self, plane: np.ndarray, change: np.ndarray) -> np.ndarray:
+    def give(self, plane: np.ndarray, change: np.ndarray, mask: Mask | None = None) -> np.ndarray:
+        """The uint8 plane plus a change of what `take` gave for it, where the mask allows."""
         change = change.reshape([-(-side >> self.first) for side in plane.shape])
         spared = int(self.first > 3)  # so coarse a change is as smooth at half size
         shape = tuple(-(-side >> spared) for side in plane.shape)
-        return add_change(plane, pyramid.expand(change, self.first - spared, shape))
+        change = pyramid.expand(change, self.first - spared, shape)
+        return add_change(plane, change * mask.at(shape) if mask else change)
 
 
 def colour_gains(shape: tuple[int, ...], alpha: float, levels: int | None = None) -> Gains:
@@ -63,6 +70,28 @@ class LinearAmplifier:
     def take(self, frame: YuvFrame) -> np.ndarray:
         return np.concatenate([part.ravel() for part in map(Gains.take, self._gains, frame.planes)])
 
-    def give(self, frame: YuvFrame, passed: np.ndarray) -> YuvFrame:
-        luma, u, v = map(Gains.give, self._gains, frame.planes, np.split(passed, self._ends[:-1]))
+    def give(self, frame: YuvFrame, passed: np.ndarray, mask: Mask | None) -> YuvFrame:
+        luma, u, v = map(Gains.give, self._gains, frame.planes, np.split(passed, self._ends[:-1]), [mask] * 3)
+        return replace(frame, luma=luma, u=u, v=v)
+
+
+class ColourAmplifier:
+    """Magnifies a coarse level of frames like `first`. Chroma is smoothed, and the gain rolls off before it clips."""
+
+    def __init__(self, first: YuvFrame, *, alpha: float, chroma: float, levels: int | None) -> None:
+        luma = colour_gains(first.luma.shape, 1.0, levels)
+        self._levels = (luma, Gains(luma.first - 1, (1.0,)), Gains(luma.first - 1, (1.0,)))
+        self._gains = alpha * np.array([1, chroma, chroma], np.float32)
+        self._waiting: deque[np.ndarray] = deque()  # the coarse YUV of each frame that was taken and not yet given
+
+    def take(self, frame: YuvFrame) -> np.ndarray:
+        self._waiting.append(cv2.merge(list(map(Gains.take, self._levels, frame.planes))))
+        return self._waiting[-1].ravel()
+
+    def give(self, frame: YuvFrame, passed: np.ndarray, mask: Mask | None) -> YuvFrame:
+        coarse, to_rgb = self._waiting.popleft(), frame.colour.to_rgb
+        change = passed.reshape(coarse.shape) * self._gains
+        change[..., 1:] = cv2.GaussianBlur(change, (0, 0), _CHROMA_BLUR)[..., 1:]
+        change *= headroom_gain(cv2.transform(change, to_rgb[:, :3]), cv2.transform(coarse, to_rgb))[..., None]
+        luma, u, v = map(Gains.give, self._levels, frame.planes, cv2.split(change), [mask] * 3)
         return replace(frame, luma=luma, u=u, v=v)

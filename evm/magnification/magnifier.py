@@ -12,8 +12,12 @@ import numpy as np
 
 from evm.frames import Frame, YuvFrame
 from evm.magnification.delay import DelayLine
-from evm.magnification.linear import Gains, LinearAmplifier, colour_gains, motion_gains
+from evm.magnification.linear import ColourAmplifier, Gains, LinearAmplifier, colour_gains, motion_gains
+from evm.magnification.masks import Mask
+from evm.magnification.phase import PhaseAmplifier
 from evm.magnification.temporal import BandPass
+
+__all__ = ["MAGNIFIERS", "MODES", "Amplifier", "Gains", "Magnifier", "colour_gains", "magnify_frames", "motion_gains"]
 
 
 class Amplifier(Protocol):
@@ -22,8 +26,8 @@ class Amplifier(Protocol):
     def take(self, frame: YuvFrame) -> np.ndarray:
         """The values to be filtered over time: flat float32, as many for each frame."""
 
-    def give(self, frame: YuvFrame, passed: np.ndarray) -> YuvFrame:
-        """The frame magnified, from the band-passed part of what was taken."""
+    def give(self, frame: YuvFrame, passed: np.ndarray, mask: Mask | None) -> YuvFrame:
+        """The frame magnified where the mask allows, from the band-passed part of what was taken."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +42,6 @@ class Magnifier:
     moves: bool  # False for a change of colour, which `analyze` keeps to the skin and the encoder must not drop
 
 
-def _colour(first: YuvFrame, *, alpha: float, chroma: float, levels: int | None) -> Amplifier:
-    luma = colour_gains(first.luma.shape, alpha, levels)
-    return LinearAmplifier(first, luma, Gains(luma.first - 1, (alpha * chroma,)))
-
-
 def _motion(first: YuvFrame, *, alpha: float, chroma: float, wavelength_px: float) -> Amplifier:
     luma = motion_gains(alpha, wavelength_px)
     return LinearAmplifier(first, luma, Gains(1, tuple(gain * chroma for gain in luma.gains[1:] or luma.gains)))
@@ -50,8 +49,9 @@ def _motion(first: YuvFrame, *, alpha: float, chroma: float, wavelength_px: floa
 
 _ALL_READ = ("alpha", "band_bpm", "chroma")
 MAGNIFIERS = {
-    "color": Magnifier(_colour, 50.0, (48.0, 120.0), 1.0, (*_ALL_READ, "levels"), moves=False),
+    "color": Magnifier(ColourAmplifier, 50.0, (48.0, 120.0), 1.0, (*_ALL_READ, "levels"), moves=False),
     "motion": Magnifier(_motion, 10.0, (24.0, 180.0), 0.1, (*_ALL_READ, "wavelength_px"), moves=True),
+    "phase": Magnifier(PhaseAmplifier, 20.0, (24.0, 180.0), 1.0, _ALL_READ, moves=True),
 }
 MODES = tuple(MAGNIFIERS)
 
@@ -66,12 +66,16 @@ def magnify_frames(
     wavelength_px: float = 16.0,
     chroma: float | None = None,
     spool: Path | None = None,
+    mask: np.ndarray | Callable[[float], np.ndarray | None] | None = None,
 ) -> Generator[tuple[YuvFrame, YuvFrame]]:
     """Each frame, and the same with the changes inside `band_hz` made 1 + `alpha` times as large.
 
     `mode` is a key of `MAGNIFIERS`, whose entry says which of `levels` (halvings) and `wavelength_px` it reads.
     `chroma` scales the gain of colour against that of brightness, and is by default the entry's. The frames may come
     at uneven times. Those that wait for the filter may be kept in the folder `spool`.
+
+    `mask` is the share of the gain that each place gets: a 2-D array from 0 to 1, which is stretched over the frame,
+    or a function that gives one for a frame's time.
     """
     pictures = (frame.to_yuv() for frame in frames)
     first = next(pictures, None)
@@ -89,6 +93,10 @@ def magnify_frames(
                 delay.put(frame)
                 yield frame.time_s, amplifier.take(frame)
 
-        for passed in BandPass(band_hz).filter(samples()):
+        allowed = None
+        for passed in BandPass(band_hz).filter(samples(), spool):
             frame = delay.get()
-            yield frame, amplifier.give(frame, passed)
+            shares = mask(frame.time_s) if callable(mask) else mask
+            if allowed is None or shares is not allowed.shares:
+                allowed = None if shares is None else Mask(shares)
+            yield frame, amplifier.give(frame, passed, allowed)

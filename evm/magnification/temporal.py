@@ -8,34 +8,46 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 import numpy as np
 
 from evm.errors import SettingsError
+from evm.magnification.delay import Held, Spool
 
 _BLOCK = 16  # frames filtered by one matrix product
-_SHARPEST_HZ = 0.35  # sharper edges are not worth their look-ahead, unless the band is so low that it needs them
+_SHARPEST_HZ = 0.05  # an edge this sharp looks 21 s ahead
+_MOST_CYCLES = 50  # of the band's top, in the look-ahead: the work of finding the weights grows with their cube
+_MEMORY_BYTES = 256 << 20
 _KAISER_BETA = 3.0
 
 
 def check_band(band_hz: tuple[float, float], fps: float) -> None:
+    """Refuse a band that reaches half the frame rate."""
     if band_hz[1] >= fps / 2:
         raise SettingsError(
             f"{fps:.3g} fps is too slow to show {60 * band_hz[1]:g} bpm ({band_hz[1]:.3g} Hz). "
-            f"Keep the band below {30 * fps:.0f} bpm, or record at more than {2 * band_hz[1]:.3g} fps."
+            f"Keep the band below {30 * fps:.0f} bpm, or record at more than {2 * band_hz[1]:.3g} fps. "
+            "If the video is slow motion, pass --capture-fps with the rate at which it was filmed."
         )
 
 
 class BandPass:
+    """Gain 1 in the middle half of `band_hz`, about a half at its edges, and none an octave outside.
+
+    In a band of several octaves, the gain is 1 from 1.5 times its bottom. The filter looks `reach_s` each way.
+    """
+
     def __init__(self, band_hz: tuple[float, float]) -> None:
         low, high = band_hz
-        quarter = (high - low) / 4
-        # Each edge falls from the band's middle half, over a width that ends before the next octave.
-        self._edge_hz = min(max(2 * quarter, _SHARPEST_HZ), low / 2 + quarter)
-        self._cuts_hz = (low + quarter - self._edge_hz / 2, max(high, high - quarter + self._edge_hz / 2))
-        self.reach_s = 1.05 / self._edge_hz
+        inset = (high - low) / 4
+        flat_hz = (low + min(inset, max(low, high / _MOST_CYCLES) / 2), high - inset)
+        # Each edge falls from the flat part, over a width that ends before the next octave.
+        edge_hz = min(max(2 * (flat_hz[0] - low), _SHARPEST_HZ, high / _MOST_CYCLES), flat_hz[0] - low / 2)
+        self._cuts_hz = (flat_hz[0] - edge_hz / 2, max(high, flat_hz[1] + edge_hz / 2))
+        self.reach_s = 1.05 / edge_hz
         apart_hz = 0.4 / self.reach_s  # the filter's gain cannot stray between frequencies this close
-        self._middle_hz = np.linspace(low + quarter, high - quarter, max(7, round(2 * quarter / apart_hz)))
+        self._middle_hz = np.linspace(*flat_hz, max(7, round((flat_hz[1] - flat_hz[0]) / apart_hz)))
         above_hz = np.arange(2 * high, 4 * high + apart_hz, apart_hz)[:60]
         self._outside_hz = np.concatenate([np.linspace(0, low / 2, 4), above_hz])
         self._last: tuple[np.ndarray, np.ndarray] = (np.empty(0), np.empty(0))
@@ -76,9 +88,24 @@ class BandPass:
         weights += np.linalg.solve(freedom @ rows.T + 0.003 * np.eye(len(rows)), wanted - rows @ weights) @ freedom
         return weights - weights.mean()
 
-    def filter(self, samples: Iterable[tuple[float, np.ndarray]]) -> Iterator[np.ndarray]:
-        """The band-passed part of each (time, flat float32 array), in order, a bounded time after it came in."""
-        history = _History(self._spacing_s)
+    def passed_hz(self, fps: float, duration_s: float) -> tuple[float, float]:
+        """The band that gets at least half the gain, in the middle of a clip this long. A short clip widens it."""
+        step_s = max(1 / fps, self._spacing_s / 2)
+        half = max(2, round(min(duration_s / 2, self.reach_s) / step_s))
+        size = 1 << (64 * half).bit_length()
+        gain = np.abs(np.fft.rfft(self.weights(step_s * np.arange(-half, half + 1), 0), size))
+        passed = np.fft.rfftfreq(size, step_s)[gain >= gain.max() / 2]
+        return float(passed[0]), float(passed[-1])
+
+    def filter(self, samples: Iterable[tuple[float, np.ndarray]], spool: Path | None = None) -> Iterator[np.ndarray]:
+        """The band-passed part of each (time, flat float32 array), in order, a bounded time after it came in.
+
+        Samples that do not fit in memory are kept in the folder `spool`.
+        """
+        with Spool(spool, _MEMORY_BYTES) as pages:
+            yield from self._filter(samples, _History(self._spacing_s, pages))
+
+    def _filter(self, samples: Iterable[tuple[float, np.ndarray]], history: _History) -> Iterator[np.ndarray]:
         waiting: deque[float] = deque()
         first_s = None
         for time_s, values in samples:
@@ -98,11 +125,12 @@ class BandPass:
 class _History:
     """Recent samples, in pages that one matrix product can read without a copy."""
 
-    _PAGE = 32
+    _PAGE = 16
 
-    def __init__(self, spacing_s: float) -> None:
-        self._spacing_s = spacing_s
-        self._pages: deque[np.ndarray] = deque()
+    def __init__(self, spacing_s: float, spool: Spool) -> None:
+        self._spacing_s, self._spool = spacing_s, spool
+        self._full: deque[Held] = deque()
+        self._open = np.empty((0, 0), np.float32)
         self._times_s: list[float] = []
         self._opened_s, self._merged = -np.inf, 0
 
@@ -113,26 +141,29 @@ class _History:
     def add(self, time_s: float, values: np.ndarray) -> None:
         if time_s - self._opened_s < self._spacing_s / 2:
             self._merged += 1
-            row = self._pages[-1][(len(self._times_s) - 1) % self._PAGE]
+            row = self._open[(len(self._times_s) - 1) % self._PAGE]
             row += (values - row) / self._merged
             self._times_s[-1] += (time_s - self._times_s[-1]) / self._merged
             return
         if len(self._times_s) % self._PAGE == 0:
-            self._pages.append(np.empty((self._PAGE, len(values)), np.float32))
-        self._pages[-1][len(self._times_s) % self._PAGE] = values
+            if self._times_s:
+                self._full.append(self._spool.hold(self._open))
+            self._open = np.empty((self._PAGE, len(values)), np.float32)
+        self._open[len(self._times_s) % self._PAGE] = values
         self._times_s.append(time_s)
         self._opened_s, self._merged = time_s, 1
 
     def forget(self, before_s: float) -> None:
-        while len(self._pages) > 1 and self._times_s[self._PAGE] < before_s:
-            self._pages.popleft()
+        while self._full and self._times_s[self._PAGE] < before_s:
+            self._spool.drop(self._full.popleft())
             del self._times_s[: self._PAGE]
 
     def combine(self, weights: np.ndarray) -> np.ndarray:
-        result = np.zeros((len(weights), self._pages[0].shape[1]), np.float32)
-        for number, page in enumerate(self._pages):
+        result = np.zeros((len(weights), self._open.shape[1]), np.float32)
+        for number, held in enumerate([*self._full, self._open]):
             part = weights[:, number * self._PAGE : (number + 1) * self._PAGE]
             if part.any():
+                page = self._spool.read(held)
                 for start in range(0, page.shape[1], 8192):  # a strip of the result stays in the cache
                     result[:, start : start + 8192] += part @ page[: part.shape[1], start : start + 8192]
         return result

@@ -1,0 +1,38 @@
+"""Where in the frame to magnify."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+_EDGE_SHARE, _WIDEST_EDGE = 0.3, 0.04  # of the depth of a shape, and of the picture's short side
+
+
+class Mask:
+    """`shares` is a 2-D array from 0 to 1, of any size, that is stretched over the frame."""
+
+    def __init__(self, shares: np.ndarray) -> None:
+        self.shares = shares
+        self._sized: dict[tuple[int, ...], np.ndarray] = {}
+
+    def at(self, shape: tuple[int, ...]) -> np.ndarray:
+        """As float32 of this (height, width)."""
+        if shape not in self._sized:
+            how = cv2.INTER_AREA if shape[0] < len(self.shares) else cv2.INTER_LINEAR
+            self._sized[shape] = cv2.resize(np.asarray(self.shares, np.float32), shape[::-1], interpolation=how)
+        return self._sized[shape]
+
+
+def feathered(shares: np.ndarray) -> np.ndarray:
+    """A (height, width) mask from 0 to 1, with soft edges that lie inside its shapes: 0 stays 0.
+
+    A small shape gets a narrow edge, and so keeps its full gain in the middle. The picture's own border is no edge.
+    """
+    inside = np.asarray(shares > 0, np.uint8)
+    depth = cv2.distanceTransform(inside, cv2.DIST_L2, 5)
+    count, shapes = cv2.connectedComponents(inside)
+    deepest = np.zeros(count, np.float32)
+    np.maximum.at(deepest, shapes.ravel(), np.minimum(depth, max(shares.shape)).ravel())
+    edge_px = np.clip(_EDGE_SHARE * deepest, 1, max(1, _WIDEST_EDGE * min(shares.shape)))[shapes]
+    ramp = np.clip(np.minimum(depth, edge_px) / edge_px, 0, 1)
+    return np.asarray(shares * ramp * ramp * (3 - 2 * ramp), np.float32)
