@@ -29,7 +29,10 @@ class Agreement:
 
 
 def agreement(camera_bpm: np.ndarray, reference_bpm: np.ndarray) -> Agreement:
-    """NaN is a missing rate. The concordance is that of Lin 1989, doi:10.2307/2532051."""
+    """The errors of (n,) camera rates against (n,) reference rates, in bpm. NaN is a missing rate.
+
+    The concordance is that of Lin 1989, doi:10.2307/2532051.
+    """
     known = ~np.isnan(reference_bpm)
     both = known & ~np.isnan(camera_bpm)
     count, possible = int(both.sum()), int(known.sum())

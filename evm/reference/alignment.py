@@ -30,6 +30,8 @@ _GIVE_OFFSET = "Pass --offset S: the seconds after the reference's first reading
 
 @dataclass(frozen=True)
 class Alignment:
+    """Where a video lies in its reference, and how that was found."""
+
     offset_s: float  # after the reference's first reading, at which the video starts
     method: str  # a key of METHODS
     notes: tuple[str, ...] = ()

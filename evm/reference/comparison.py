@@ -21,6 +21,8 @@ from evm.result import SCHEMA, Person, Video
 
 @dataclass(frozen=True)
 class Pair:
+    """The camera's and the reference's rate in one window."""
+
     start_s: float
     end_s: float
     bpm: float | None

@@ -20,6 +20,8 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Pooled:
+    """The bias, camera minus reference, and the 95% limits of agreement over several subjects."""
+
     subjects: int
     bias_bpm: Estimate
     lower_limit_bpm: Estimate
@@ -27,7 +29,7 @@ class Pooled:
 
 
 def pool(errors_bpm: Sequence[np.ndarray], *, independent_share: float = 1.0) -> Pooled | None:
-    """Repeated-measures Bland–Altman analysis, from each subject's camera-minus-reference errors.
+    """Repeated-measures Bland–Altman analysis, from each subject's (n,) camera-minus-reference errors in bpm.
 
     Every subject counts once, however long the recording. The variance joins that between subjects with that
     within them, and the limits' intervals are by the MOVER method of Zou 2013, doi:10.1177/0962280211402548.

@@ -12,6 +12,8 @@ from evm.result import Person
 
 @dataclass(frozen=True)
 class Series:
+    """The span and the rate of each window, each of shape (n,)."""
+
     start_s: np.ndarray
     end_s: np.ndarray
     bpm: np.ndarray  # NaN where there is no rate

@@ -28,6 +28,8 @@ _ROLES = {
 
 @dataclass(frozen=True)
 class Stage:
+    """One part of a protocol, such as a speed of the treadmill."""
+
     name: str
     start_s: float  # from the video's first frame
     end_s: float | None  # None: to the end of the video
@@ -35,6 +37,8 @@ class Stage:
 
 @dataclass(frozen=True)
 class StageResult:
+    """The means and the errors over one stage's windows."""
+
     stage: str
     start_s: float
     end_s: float
@@ -81,7 +85,10 @@ def read_stages(path: PathLike | Columns, options: TableOptions | None = None) -
 def score_stages(
     person: Person, stages: Sequence[Stage], reference_bpm: np.ndarray | None = None
 ) -> tuple[StageResult, ...]:
-    """Over the windows that lie wholly in each stage, or, if it is too short for one, those centred in it."""
+    """Over the windows that lie wholly in each stage, or, if it is too short for one, those centred in it.
+
+    `reference_bpm` has one rate for each of the person's windows, or NaN.
+    """
     camera = Series.of(person)
     cadence_spm = as_array(window.cadence_spm for window in person.windows)
     if reference_bpm is None:

@@ -39,6 +39,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Group:
+    """The agreement over the videos that share a label, or the windows in a range of rates."""
+
     name: str
     videos: int
     agreement: Agreement
@@ -48,6 +50,8 @@ class Group:
 
 @dataclass(frozen=True)
 class Study:
+    """A batch: a row for each person in each video, and their agreement, pooled and by group."""
+
     rows: tuple[Row, ...]
     overall: Group
     by_range: tuple[Group, ...]  # of the reference's rate
@@ -75,6 +79,7 @@ class Study:
 
 
 def make_study(rows: Sequence[Row], settings: dict[str, Any], *, skipped: int = 0) -> Study:
+    """Pool the rows: all together, by the reference's rate, and by each label."""
     ranges = [_group(_range_name(low, high), rows, _within(low, high)) for low, high in pairwise(_RANGE_EDGES_BPM)]
     by_label = {}
     for name in dict.fromkeys(name for row in rows for name in row.labels):

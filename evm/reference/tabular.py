@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -68,7 +68,7 @@ def _measure(table: Table, options: TableOptions) -> tuple[str, np.ndarray]:
     for other in others:
         filled = np.sum(values > 0)
         if filled < (len(values) / 2 if other == "rr" else 1):
-            with suppress(InputError):
+            with suppress(InputError) if filled else nullcontext():  # a fault in a spare column refuses no file
                 if np.sum((instead := read_numbers(table[other], options)) > 0) > 2 * filled:
                     role, values = other, instead
     return role, values

@@ -24,6 +24,7 @@ _RATES = ("heartratebpm", "hr", "heartrate")
 
 
 def read_track(text: str, name: str, options: TableOptions) -> Reference:
+    """The time and the rate of each track point in the text of a TCX or GPX file."""
     # The text is already decoded, so a declaration could only mislead.
     text = re.sub(r"\A[^<]*(<\?xml[^>]*>)?", "", text).rstrip().removesuffix("```")
     try:

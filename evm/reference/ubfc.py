@@ -1,4 +1,4 @@
-"""The finger oximeter's files in the UBFC-rPPG data set. Bobbia 2017, doi:10.1016/j.patrec.2017.10.017."""
+"""The finger oximeter's files in the UBFC-rPPG data set. Bobbia 2019, doi:10.1016/j.patrec.2017.10.017."""
 
 from __future__ import annotations
 

@@ -15,6 +15,8 @@ _NEAR_S = 2.5
 
 @dataclass(frozen=True)
 class Zone:
+    """A range of heart rates, and the seconds spent in it."""
+
     zone: int  # 1 to 5, or 0 below half of the maximum
     low_bpm: float
     high_bpm: float | None
@@ -23,6 +25,8 @@ class Zone:
 
 @dataclass(frozen=True)
 class Workout:
+    """A session's peak, its recovery and its zones. Times count from the video's first frame."""
+
     peak_bpm: float
     peak_at_s: float
     recovery_60_bpm: float | None  # the fall from the peak; None if there is no rate at that time

@@ -50,6 +50,7 @@ DATE = Role("date day datum fecha")
 
 
 def words(text: str) -> list[str]:
+    """The letters and digits of a name, in lower case and without its punctuation."""
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold())
 
 

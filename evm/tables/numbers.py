@@ -26,10 +26,12 @@ _CLEAR_POINT = re.compile(r"\.(?!\d{3}\b)|\b0\.|\d{4}\.")
 
 
 def is_missing(cell: str) -> bool:
+    """Whether the cell is empty, or says that there is no value."""
     return bool(_MISSING.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark, perhaps with a unit after it."""
     digits = _digits(cell)
     return digits is not None and any(pattern.fullmatch(digits) for pattern in _WITH_DECIMAL.values())
 

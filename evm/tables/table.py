@@ -24,6 +24,8 @@ _EXTREME = re.compile(r"max|maximum|min|minimum", re.IGNORECASE)  # below readin
 
 @dataclass(frozen=True)
 class Column:
+    """One column's cells, as text, and where they came from."""
+
     sheet: Sheet
     name: str
     cells: Sequence[str]
@@ -38,6 +40,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """The rows of a sheet that hold data, and the column that has each role."""
+
     sheet: Sheet
     header: Sequence[str]  # empty when the columns have no names
     places: Mapping[str, int]  # role to the column's index

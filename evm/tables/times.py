@@ -26,6 +26,8 @@ _LONGEST_GUESS_S, _SPARSE_S, _LONGEST_SPARSE_GUESS_S = 4 * 3600, 15.0, 5000.0
 
 @dataclass(frozen=True)
 class Times:
+    """The (n,) times of a table's rows, and the clock that they count from."""
+
     seconds: np.ndarray  # NaN where a row has none. A clock's count from its earliest row, plain seconds from 0.
     started_at: datetime | None = None  # the moment of second 0, with no zone unless one is known
     time_of_day_s: float | None = None  # of second 0, when there is a clock but no date

@@ -30,6 +30,8 @@ _ROLES = {
 
 @dataclass(frozen=True)
 class Trace:
+    """The mean colour of some skin over time, in any unit that is linear in the pixel values."""
+
     time_s: np.ndarray  # (n,) strictly increasing
     rgb: np.ndarray  # (n, 3)
     recorded_at: str | None = None

@@ -166,6 +166,11 @@ def test_intervals_sent_in_packets_beside_a_rate_of_zero(read):
     assert reference.started_at == START - timedelta(seconds=3.5)
 
 
+def test_a_bad_interval_beside_a_rate_of_zero_is_named(read):
+    with pytest.raises(InputError, match=r"row 2.*'about 800' is not a number"):
+        read(lines(PPI, [(stamp(0), "about 800", 10, 0, 1, 1, 0)], ";"))
+
+
 @pytest.mark.parametrize("has_sensor_clock", [True, False])
 def test_polar_sensor_loggers_ppg(read, has_sensor_clock):
     time_s = np.arange(0, 20, 1 / 55)
