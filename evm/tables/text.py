@@ -15,7 +15,7 @@ from evm.tables.sheet import Sheet
 
 _SAMPLE_CHARS = 50_000
 # A table has too few words to tell code pages apart, and digits and separators are the same in all of them.
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1", "cp437"]
 _MOST_MESS = 10.0  # the library's own limit is for prose, and refuses columns of dashes
 _SEP_LINE = re.compile(r'"?sep=([^"\n])"?[ \t,;]*$', re.IGNORECASE | re.MULTILINE)
 _MARKDOWN = re.compile(r"^(?:```.*|\|[-:| ]*)$", re.MULTILINE)  # a code fence, or the rule under a header
