@@ -4,10 +4,16 @@
 >>> evm.rate("run.mp4").people[0].bpm
 """
 
+import os
 from importlib import import_module
 
+from evm import moved
 from evm.errors import EvmError, EvmWarning, InputError, NoFaceError, OutputError, SettingsError
 from evm.version import __version__
+
+# Without this, a camera can take minutes to open on Windows (OpenCV issue 17687). It is read when OpenCV loads.
+os.environ.setdefault("OPENCV_VIDEOIO_MSMF_ENABLE_HW_TRANSFORMS", "0")
+moved.install()
 
 TYPE_CHECKING = False  # `typing` is slow to import, and `evm --help` passes through here
 if TYPE_CHECKING:
@@ -16,8 +22,9 @@ if TYPE_CHECKING:
     from evm.pipeline.batch import batch
     from evm.pipeline.compare import compare
     from evm.pipeline.live import live
-    from evm.pipeline.magnify import magnify, stabilize
+    from evm.pipeline.magnify import magnify
     from evm.pipeline.rate import rate
+    from evm.pipeline.stabilize import stabilize
     from evm.pipeline.transit import Transit, transit
     from evm.reference.comparison import Comparison
     from evm.reference.formats import read_reference
@@ -44,7 +51,7 @@ _HOMES = {
     "magnify": "evm.pipeline.magnify",
     "rate": "evm.pipeline.rate",
     "read_reference": "evm.reference.formats",
-    "stabilize": "evm.pipeline.magnify",
+    "stabilize": "evm.pipeline.stabilize",
     "transit": "evm.pipeline.transit",
 }
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from evm.signals import Signals
+
 
 @dataclass(frozen=True)
 class Wave:
@@ -57,3 +59,4 @@ class Detail:
     bands: BandComparison | None = None
     pictures: Pictures | None = None  # None for a colour trace
     pulse_map: PulseMap | None = None
+    signals: Signals | None = None  # what the rates were measured from

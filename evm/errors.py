@@ -1,12 +1,25 @@
 """The errors that evm raises. Each message is one line that gives the cause and the remedy."""
 
+import warnings
+from collections.abc import Iterable
+
+from evm.wording import worded
+
 BROKEN_OPENCV = (
     "OpenCV is incomplete, as happens when two OpenCV packages share an environment. "
     "Uninstall them all, then install opencv-contrib-python-headless."
 )
 
 
-class EvmError(Exception):
+NO_FACE = "No face was found in {name}. Film it larger and in more light, or mark a box with --region."
+
+
+class _Worded(Exception):
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(worded(each) if isinstance(each, str) else each for each in args))
+
+
+class EvmError(_Worded):
     """Base of every error that evm raises on purpose."""
 
 
@@ -26,5 +39,11 @@ class NoFaceError(EvmError):
     """The job needs a face, and the video shows none."""
 
 
-class EvmWarning(UserWarning):
+class EvmWarning(_Worded, UserWarning):
     """The job was done, but there is something that the user should know."""
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Give each note as an `EvmWarning`."""
+    for note in notes:
+        warnings.warn(note, EvmWarning, stacklevel=3)

@@ -10,15 +10,34 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeGuard
 
 from evm.errors import InputError, OutputError
 
 PathLike = str | os.PathLike[str]
 
 
+def is_path(thing: object) -> TypeGuard[PathLike]:
+    return isinstance(thing, str | os.PathLike)
+
+
+def as_path(thing: object, role: str) -> Path:
+    if not is_path(thing):
+        raise InputError(f"{role} cannot be of type {type(thing).__name__}. Give a path.")
+    return Path(thing)
+
+
+def real_path(path: Path) -> Path:
+    """Where a write to `path` would land, through links and through folders that are yet to be made."""
+    try:
+        return Path(os.path.realpath(path))
+    except ValueError:
+        raise OutputError(f"{str(path)!r} cannot be a file's name. Choose another.") from None
+
+
 def check_input(path: PathLike, *, most_bytes: int | None = None) -> Path:
     """The path of a readable file that holds something."""
-    path = Path(path)
+    path = as_path(path, "A file")
     try:
         if not path.exists():
             if re.match(r"[a-z]{3,5}:/", path.as_posix()):
@@ -38,17 +57,18 @@ def check_input(path: PathLike, *, most_bytes: int | None = None) -> Path:
 
 
 def check_output(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] = ()) -> Path:
-    """The path of a file that can be written. Its folder may be yet to be made."""
-    path = Path(path)
+    """The path of a file that can be written, and is none of `inputs`. Its folder may be yet to be made."""
+    path = as_path(path, "An output")
     try:
-        if path.exists():
-            if any(Path(source).exists() and path.samefile(source) for source in inputs):
+        real = real_path(path)
+        if real.exists():
+            if any(os.path.exists(source) and real.samefile(source) for source in inputs):
                 raise OutputError(f"{path} is also the input. Choose another name for the output.")
-            if not path.is_file():
+            if not real.is_file():
                 raise OutputError(f"{path} is not a file. Give a file name for the output.")
             if not overwrite:
                 raise OutputError(f"{path} exists. Pass --overwrite to replace it, or choose another name.")
-        with tempfile.TemporaryFile(dir=next(folder for folder in path.absolute().parents if folder.exists())):
+        with tempfile.TemporaryFile(dir=next(folder for folder in real.parents if folder.exists())):
             return path
     except OSError as error:
         if error.errno == errno.ENAMETOOLONG:
@@ -59,21 +79,32 @@ def check_output(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A path beside `path` to write to. It takes `path`'s place if the block succeeds, and is removed if not."""
-    if path.is_symlink():  # the link stays, and the file that it points to is replaced
-        path = Path(os.path.realpath(path))
-    partial = path.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
-    new_folders = [folder for folder in path.parents if not folder.exists()]
+    real = real_path(path)  # a link stays, and the file that it points to is replaced
+    partial = real.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
+    with writing_in(real.parent, path):
+        try:
+            yield partial
+            partial.replace(real)
+        finally:
+            with suppress(OSError):
+                partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing_in(folder: Path, name: object) -> Iterator[None]:
+    """Make the folder, and take it away again if it stays empty. A fault of the disk is told as one in `name`."""
+    made = [each for each in (folder, *folder.parents) if not os.path.exists(each)]
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield partial
-        partial.replace(path)
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except BrokenPipeError:
+        raise
     except OSError as error:
-        raise OutputError(f"Cannot write {path}: {error.strerror}. Free some space or choose another place.") from error
+        raise OutputError(f"Cannot write {name}: {error.strerror}. Free some space or choose another place.") from error
     finally:
         with suppress(OSError):
-            partial.unlink(missing_ok=True)
-            for folder in new_folders:
-                folder.rmdir()  # fails, as it should, once the folder holds a finished file
+            for each in made:
+                each.rmdir()  # fails, as it should, once the folder holds a finished file
 
 
 def write_text(path: Path, text: str) -> None:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from evm.errors import SettingsError
+import numpy as np
+
+from evm.detail import Detail
+from evm.errors import InputError, SettingsError
+from evm.signals import Signals
 from evm.version import __version__
-
-if TYPE_CHECKING:
-    from evm.detail import Detail
 
 SCHEMA = 1
 
@@ -55,6 +56,24 @@ class Person:
     footage: Footage | None = None  # None for a colour trace
     detail: Detail | None = field(default=None, repr=False, compare=False)
 
+    def __repr__(self) -> str:
+        rate = "no rate" if self.bpm is None else f"{self.bpm:.1f} bpm"
+        return f"<Person {self.id} ({self.region}): {rate} in {self.coverage:.0%} of {len(self.windows)} windows>"
+
+    @property
+    def signals(self) -> Signals:
+        """All that was extracted from the video. `evm.rate` takes it, and gives what the video would."""
+        if not self.detail or self.detail.signals is None:
+            raise InputError("result.json holds no signals. Give evm.rate the trace.csv beside it, or the video.")
+        return self.detail.signals
+
+    @property
+    def trace(self) -> dict[str, np.ndarray]:
+        """The skin's mean colour in each frame that showed it, as the columns time_s, r, g and b."""
+        signals = self.signals
+        rgb = np.average(signals.patches, axis=1, weights=signals.area)
+        return {"time_s": signals.time_s, **dict(zip("rgb", rgb.T, strict=True))}
+
 
 @dataclass(frozen=True)
 class Video:
@@ -75,6 +94,15 @@ class Result:
     notes: tuple[str, ...] = ()
     schema: int = SCHEMA
     evm_version: str = __version__
+
+    def __repr__(self) -> str:
+        people = ", ".join(map(repr, self.people[:3])) + ", ..." * (len(self.people) > 3)
+        return f"<Result of {self.video.name!r}, {self.video.duration_s:.1f} s: {people or 'nobody'}>"
+
+    def _repr_html_(self) -> str:
+        from evm.report.notebook import result_html
+
+        return result_html(self)
 
     @property
     def has_rate(self) -> bool:

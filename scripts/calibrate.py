@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import scenes
+from evm.pipeline.inputs import open_source
 from scipy.optimize import minimize
 from scipy.special import expit
 
 from evm import dsp
-from evm.pipeline.inputs import open_source
 from evm.pipeline.rate import record
 from evm.scoring.confidence import features
 from evm.scoring.windows import measure, window_spans

@@ -29,9 +29,9 @@ def test_keys_that_a_later_version_adds_are_passed_over(tmp_path):
     [
         ('{"schema": 2}', "schema 2, which is newer.*Upgrade"),
         ("[]", "names no schema"),
-        ('{"schema": 1}', "video is missing"),
+        ('{"schema": 1}', "missing required field `video`"),
         (result_json(RESULT)[:-9], "cut short"),
-        (result_json(RESULT).replace('"confidence": 0.9', '"confidence": NaN'), r"windows\[0\].confidence cannot be"),
+        (result_json(RESULT).replace('"confidence": 0.9', '"confidence": NaN'), "holds the number NaN"),
         (result_json(RESULT).replace('"end_s": 10', '"end_s": 0'), "impossible"),
     ],
     ids=range(6),

@@ -4,27 +4,28 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
+
+import msgspec
 
 from evm.batching.plan import Entry
 from evm.errors import EvmError, InputError
 from evm.files import write_text
-from evm.loading import from_plain
-from evm.pipeline.analyze import FILES, run_analysis
-from evm.pipeline.compare import Yardstick
-from evm.pipeline.inputs import open_source
-from evm.pipeline.rate import rate, read_video
-from evm.pipeline.reporting import Analysis, write_reports
+from evm.folders import files_like, replacing_files
 from evm.reference.study import ERROR, NO_RATE, OK, Row
+from evm.report.folder import NAMES, Analysis
 from evm.result import REASONS, Person
 from evm.settings.schema import Settings
-from evm.tables.files import is_table
 from evm.version import __version__
+from evm.wording import naming_flags
 
 _RECEIPT = ".finished.json"
+_NAMES = re.compile(f"{NAMES.pattern}|{re.escape(_RECEIPT)}")
 _SAMPLE_BYTES = 1 << 20
 
 
@@ -35,11 +36,23 @@ class Job:
     entry: Entry
     output: Path  # the study's folder
     place: str  # this video's folder in it
-    settings: dict[str, Any]
-    comparing: dict[str, Any]  # the keywords of `Yardstick.read`
+    settings: Settings
+    comparing: dict[str, Any]  # the keywords of `ReferenceSetup.read`
     pictures: bool
     magnify: bool
     version: str = __version__
+
+    @classmethod
+    def of(
+        cls, entry: Entry, output: Path, settings: Settings, comparing: dict[str, Any], pictures: bool, magnify: bool
+    ) -> Job:
+        """The entry's own values override the batch's."""
+        own = {"offset": entry.offset, "max_bpm": entry.max_bpm, "stages": entry.stages}
+        comparing = comparing | {name: value for name, value in own.items() if value is not None}
+        if entry.reference is None:
+            comparing |= {"offset": None, "max_gap": None}
+        settings = replace(settings, person=entry.person or settings.person)
+        return cls(entry, output, _place(entry), settings, comparing, pictures, magnify)
 
     @property
     def folder(self) -> Path:
@@ -64,50 +77,49 @@ class _Receipt:
 
 def finished_rows(job: Job) -> tuple[Row, ...] | None:
     """The rows of an earlier run with the same inputs and settings, if its files are all still there."""
-    with suppress(OSError, RecursionError, ValueError):
-        receipt = from_plain(_Receipt, json.loads((job.folder / _RECEIPT).read_bytes()))
+    with suppress(OSError, RecursionError, ValueError, msgspec.ValidationError):
+        receipt = msgspec.convert(json.loads((job.folder / _RECEIPT).read_bytes()), _Receipt)
         if receipt.key == _key(job) and all((job.folder / name).is_file() for name in receipt.files):
             return receipt.rows
     return None
 
 
-def run_job(job: Job) -> tuple[Row, ...]:
-    """Whatever goes wrong becomes a row. Work that failed has no receipt, so the next run tries it again."""
+def earlier_files(output: Path, entries: Iterable[Entry]) -> list[Path]:
+    """The files that the work on these entries would replace."""
+    return [path for entry in entries for path in files_like(output / _place(entry), NAMES)]
+
+
+def run_job(analyze: Callable[[Job, Path], Analysis], job: Job) -> tuple[Row, ...]:
+    """`analyze` fills an empty folder. Whatever goes wrong becomes a row, and leaves earlier results as they were."""
     try:
-        return _run(job)
+        with naming_flags():  # so that a summary is the same, whoever asked for it
+            return _run(analyze, job)
     except EvmError as error:
         return job.failure(str(error))
     except Exception as error:  # not even a fault in evm may cost the other videos
         return job.failure(f"Unexpected {type(error).__name__}: {error}. Run evm analyze on it to see more.")
 
 
-def _run(job: Job) -> tuple[Row, ...]:
-    entry = job.entry
+def _run(analyze: Callable[[Job, Path], Analysis], job: Job) -> tuple[Row, ...]:
     if job.version != __version__:
         raise EvmError(f"A worker has evm {__version__}, and the batch has {job.version}. Install the same on both.")
-    if entry.problem:
-        raise InputError(entry.problem)
+    if job.entry.problem:
+        raise InputError(job.entry.problem)
     key = _key(job)  # first, so that a file that changes during the work is not taken for done
-    for leftover in (job.folder / _RECEIPT, *(job.folder / name for name in FILES), *job.folder.glob(".*.part*")):
-        leftover.unlink(missing_ok=True)
-    analysis = _analyze(job, Yardstick.read(entry.reference, **job.comparing))
-    rows = _rows(job, analysis)
-    if not analysis.problem:
-        write_text(job.folder / _RECEIPT, json.dumps(asdict(_Receipt(key, analysis.files, rows))))
+    with replacing_files(job.folder, _NAMES) as staging:
+        analysis = analyze(job, staging)
+        rows = _rows(job, analysis)
+        # With no receipt, the next run does the work again. A caller's own function may have changed by then.
+        if not analysis.problem and not job.settings.is_custom:
+            write_text(staging / _RECEIPT, json.dumps(asdict(_Receipt(key, analysis.files, rows))))
     return rows
 
 
-def _analyze(job: Job, yardstick: Yardstick) -> Analysis:
-    video, settings = job.entry.video, Settings.from_options(job.settings)
-    if is_table(video):
-        result = rate(video, table=job.comparing["table"], **job.settings)
-    elif job.magnify:
-        return run_analysis(video, job.folder, yardstick, job.settings, pictures=job.pictures, overwrite=True)
-    else:
-        source = open_source(video, settings)
-        yardstick.check_overlap(source)
-        result = read_video(source, settings, None).result
-    return write_reports(result, job.folder, yardstick, person=settings.person, pictures=job.pictures)
+def _place(entry: Entry) -> str:
+    """Readable, legal on every system, and different for `a/run.mp4`, `b/run.mp4` and `a/run.mov`."""
+    words = re.sub(r"[^\w-]+", "_", str(PurePosixPath(entry.name).parent / PurePosixPath(entry.name).stem))
+    identity = ascii((entry.name, entry.person if entry.shared else None))
+    return f"videos/{words.strip('_-')[-50:] or 'video'}-{hashlib.sha256(identity.encode()).hexdigest()[:8]}"
 
 
 def _rows(job: Job, analysis: Analysis) -> tuple[Row, ...]:
@@ -115,7 +127,7 @@ def _rows(job: Job, analysis: Analysis) -> tuple[Row, ...]:
     blank = Row(job.entry.name, NO_RATE, "No face was found.", report=f"{job.place}/report.html", notes=result.notes)
     if not result.people:
         return (replace(blank, coverage=0.0, comparison=comparison),)
-    chosen = result.person(job.settings["person"])
+    chosen = result.person(job.settings.person)
     rows = []
     for person in [chosen] if job.entry.shared else result.people:
         row = replace(blank, person=person.id, bpm=person.bpm, coverage=person.coverage)
@@ -137,7 +149,16 @@ def _key(job: Job) -> str:
     entry = job.entry
     files = [_fingerprint(path) for path in (entry.video, entry.reference, entry.stages)]
     comparing = {name: value for name, value in job.comparing.items() if name != "stages"}
-    facts = [files, entry.name, entry.shared, entry.problem, job.settings, comparing, job.pictures, job.magnify]
+    facts = [
+        files,
+        entry.name,
+        entry.shared,
+        entry.problem,
+        job.settings.to_dict(),
+        comparing,
+        job.pictures,
+        job.magnify,
+    ]
     return hashlib.sha256(json.dumps([job.version, facts], sort_keys=True, default=str).encode()).hexdigest()
 
 

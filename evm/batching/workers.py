@@ -7,16 +7,17 @@ from __future__ import annotations
 
 import _thread
 import multiprocessing
+import pickle
 import signal
 import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
 from evm.errors import EvmError, EvmWarning, SettingsError
+from evm.processes import messages, start_child
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -27,6 +28,14 @@ _CLEAN_UP_S = 10
 _CONNECT_S = 10
 
 
+def check_sendable(settings: object) -> None:
+    """Refuse what no other process could be given."""
+    try:
+        pickle.dumps(settings)
+    except (AttributeError, TypeError, pickle.PicklingError):
+        raise SettingsError("Workers cannot be sent that function. Define it at the top of a module.") from None
+
+
 def run_here(work: Callable[[Job], Outcome], jobs: Sequence[Job]) -> Finished[Outcome]:
     for index, job in enumerate(jobs):
         yield index, work(job)
@@ -34,20 +43,17 @@ def run_here(work: Callable[[Job], Outcome], jobs: Sequence[Job]) -> Finished[Ou
 
 def run_in_processes(work: Callable[[Job], Outcome], jobs: Sequence[Job], *, count: int) -> Finished[Outcome]:
     """A process for each job. In a pool, one crash in a decoder would fail every job that was waiting."""
-    context = multiprocessing.get_context("spawn")
     waiting = deque((index, 1) for index in range(len(jobs)))
     running: dict[Any, tuple[Any, int, int]] = {}
     try:
         while waiting or running:
             while waiting and len(running) < count:
                 index, attempt = waiting.popleft()
-                receiver, sender = context.Pipe(duplex=False)
-                process = context.Process(target=_serve, args=(work, jobs[index], sender))
-                process.start()
-                running[receiver] = process, index, attempt
-                sender.close()
+                process, pipe = start_child(_serve, work, jobs[index])
+                running[pipe] = process, index, attempt
             for ready in wait(list(running)):
-                outcome = _receive(ready)
+                with ready:  # type: ignore[union-attr]
+                    outcome = next(messages(ready), None)
                 process, index, attempt = running.pop(ready)
                 process.join()
                 if outcome is None and attempt < _TRIES:
@@ -97,18 +103,9 @@ def run_on_cluster(work: Callable[[Job], Outcome], jobs: Sequence[Job], *, addre
             yield futures[future], outcome
 
 
-def _receive(pipe: Any) -> Any:
-    with pipe, suppress(EOFError, OSError):
-        return pipe.recv()
-    return None
-
-
-def _serve(work: Callable[[Job], Outcome], job: Job, sender: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to act on
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwinds, so that unfinished files are removed
+def _serve(pipe: Connection, work: Callable[[Job], Outcome], job: Job) -> None:
     threading.Thread(target=_stop_with_parent, daemon=True).start()
-    with suppress(KeyboardInterrupt, BrokenPipeError):
-        sender.send(work(job))
+    pipe.send(work(job))
 
 
 def _stop_with_parent() -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from contextlib import ExitStack
 
 from evm.cli.comparison_options import add_comparison_options, add_pictures_option, comparison_options
 from evm.cli.comparison_summary import print_comparison, print_workouts
@@ -10,8 +11,8 @@ from evm.cli.options import GROUPS, add_settings, settings_options
 from evm.cli.progress import progress_bars
 from evm.cli.summary import status_of, summary
 from evm.cli.table_options import add_table_options, table_options
-from evm.pipeline.analyze import conclude, output_folder, run_analysis
-from evm.pipeline.compare import Yardstick
+from evm.pipeline.analyze import analyze
+from evm.report.folder import Analysis
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,24 +26,31 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    yardstick = Yardstick.read(args.reference, table=table_options(args), **comparison_options(args))
-    folder = output_folder(args.video, args.output)
-    with progress_bars(args.quiet) as progress:
-        analysis = run_analysis(
+    with ExitStack() as bars:
+
+        def on_written(analysis: Analysis) -> None:
+            bars.close()
+            _print(analysis)
+
+        result = analyze(
             args.video,
-            folder,
-            yardstick,
-            settings_options(args),
+            args.output,
+            reference=args.reference,
+            table=table_options(args),
             pictures=not args.no_pictures,
-            overwrite=args.overwrite,
-            progress=progress,
+            progress=bars.enter_context(progress_bars(args.quiet)),
+            on_written=on_written,
+            **comparison_options(args),
+            **settings_options(args),
         )
+    return status_of(result)
+
+
+def _print(analysis: Analysis) -> None:
     print(summary(analysis.result), end="")
     if analysis.comparison:
         print()
         print_comparison(analysis.comparison)
-    elif yardstick.max_bpm or yardstick.stages:
-        print_workouts(analysis.result, yardstick.max_bpm, yardstick.stages)
-    print(f"Report: {folder / 'report.html'}")
-    conclude(analysis, folder)
-    return status_of(analysis.result)
+    elif analysis.max_bpm or analysis.stages:
+        print_workouts(analysis.result, analysis.max_bpm, analysis.stages)
+    print(f"Report: {analysis.folder / 'report.html'}")

@@ -50,7 +50,6 @@ def run(args: argparse.Namespace) -> int:
             table=table_options(args),
             pictures=not args.no_pictures,
             magnify=args.magnify,
-            overwrite=args.overwrite,
             progress=progress,
             **comparison_options(args),
             **settings_options(args),

@@ -26,9 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    updates = live(
-        args.source, record=args.record, retry=args.retry, overwrite=args.overwrite, **settings_options(args)
-    )
+    updates = live(args.source, record=args.record, retry=args.retry, **settings_options(args))
     had_rate = False
     with suppress(KeyboardInterrupt), closing(updates):  # Ctrl-C is how a camera's run ends
         for update in updates:

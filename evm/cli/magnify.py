@@ -16,8 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options = settings_options(args, stabilizer="none")
     with progress_bars(args.quiet) as progress:
-        written = magnify(args.video, args.output, overwrite=args.overwrite, progress=progress, **options)
+        written = magnify(args.video, args.output, progress=progress, **settings_options(args))
     print(written)
     return DONE

@@ -15,6 +15,7 @@ from importlib import import_module
 
 from evm.errors import BROKEN_OPENCV, EvmError, EvmWarning, NoFaceError
 from evm.version import __version__
+from evm.wording import naming_flags
 
 DONE, FAILED, NO_RATE, INTERRUPTED = 0, 1, 3, 130
 
@@ -52,13 +53,14 @@ def main(argv: list[str] | None = None) -> int:
     for ending in endings:
         signal.signal(ending, signal.default_int_handler)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), naming_flags():
             warnings.simplefilter("always", EvmWarning)
             warnings.showwarning = lambda message, *_, **__: say(message)
-            args = _parser(argv).parse_args(argv)
-            status: int = args.run(args)
-            sys.stdout.flush()
-            return status
+            try:
+                args = _parser(argv).parse_args(argv)
+                return int(args.run(args))
+            finally:
+                sys.stdout.flush()
     except EvmError as error:
         say(error)
         return NO_RATE if isinstance(error, NoFaceError) else FAILED
@@ -70,7 +72,11 @@ def main(argv: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         say("Interrupted. Unfinished files were removed.")
         return INTERRUPTED
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+    except OSError as error:  # files report their own faults, which leaves those of stdout
+        if error.filename or not error.strerror:
+            raise
+        if not isinstance(error, BrokenPipeError):  # or else the reader, such as `head`, has seen enough
+            say(f"Cannot write the output: {error.strerror}. Free some space or send it elsewhere.")
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     finally:

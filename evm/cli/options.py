@@ -28,6 +28,7 @@ GROUPS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
     },
     "tracking": {
         "recipe": ("a published system's settings, which other options override", {}),
+        "detector": ("how faces are found; auto is yunet where its model can be had, and else haar", {}),
         "stabilizer": ("how the face is held steady (default: features; for magnify, none)", {}),
         "corners": ("the corners that `features` uses", {}),
         "matcher": ("how `features` matches them", {}),
@@ -90,13 +91,10 @@ def add_settings(parser: argparse.ArgumentParser, *groups: str) -> None:
     parser.add_argument("--quiet", action="store_true", help="show no progress")
 
 
-def settings_options(args: argparse.Namespace, **defaults: Any) -> dict[str, Any]:
-    """The options that were given, as the library takes them. Writes --save-settings, with the verb's `defaults`."""
-    names = ["settings", *(name for group in GROUPS.values() for name in group)]
-    options = {name: value for name in names if (value := getattr(args, name, None)) is not None}
-    if args.save_settings:
-        Settings.from_options(options, **defaults).save(args.save_settings, overwrite=args.overwrite)
-    return options
+def settings_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The options that were given, as a verb takes them."""
+    names = ["settings", "save_settings", "overwrite", *(name for group in GROUPS.values() for name in group)]
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
 
 
 def add_video_and_output(parser: argparse.ArgumentParser) -> None:

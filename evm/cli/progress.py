@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from evm.pipeline.inputs import Progress
+from evm.video.source import Progress
 
 _KNOWN = "{desc}: {percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} s of video [{elapsed}<{remaining}]"
 _UNKNOWN = "{desc}: {n:.0f} s of video [{elapsed}]"

@@ -7,7 +7,7 @@ import argparse
 from evm.cli.main import DONE
 from evm.cli.options import add_settings, add_video_and_output, settings_options
 from evm.cli.progress import progress_bars
-from evm.pipeline.magnify import stabilize
+from evm.pipeline.stabilize import stabilize
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,8 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options = settings_options(args)
     with progress_bars(args.quiet) as progress:
-        written = stabilize(args.video, args.output, overwrite=args.overwrite, progress=progress, **options)
+        written = stabilize(args.video, args.output, progress=progress, **settings_options(args))
     print(written)
     return DONE

@@ -6,6 +6,7 @@ from collections import Counter
 from statistics import fmean
 
 from evm.cli.main import DONE, NO_RATE, say
+from evm.errors import NO_FACE
 from evm.result import REASONS, Person, Result
 
 
@@ -20,9 +21,7 @@ def status_of(result: Result) -> int:
     if result.people:
         say(f"No rate in {result.video.name}. Steady, bright light, a larger face and less compression all help.")
     else:
-        say(
-            f"No face was found in {result.video.name}. Film it larger and from the front, or mark a box with --region."
-        )
+        say(NO_FACE.format(name=result.video.name))
     return NO_RATE
 
 

@@ -9,7 +9,7 @@ from evm.cli.main import DONE, NO_RATE, say
 from evm.cli.options import add_settings, settings_options
 from evm.cli.progress import progress_bars
 from evm.cli.table_options import add_table_options, table_options
-from evm.pipeline.transit import DEFAULTS, Transit, transit
+from evm.pipeline.transit import Transit, transit
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options = settings_options(args, **DEFAULTS) | {"ecg": args.ecg, "offset": args.offset, "baseline": args.baseline}
+    options = settings_options(args) | {"ecg": args.ecg, "offset": args.offset, "baseline": args.baseline}
     with progress_bars(args.quiet) as progress:
         found = transit(args.video, table=table_options(args), progress=progress, **options)
     print(json.dumps(found.to_dict(), indent=1) if args.json else "\n".join(_lines(found)))

@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evm.frames import RgbFrame
+from evm.magnification.magnifier import MAGNIFIERS
+from evm.magnification.skin import LiveSkinMagnifier
+from evm.preprocessing.extraction import RoiTrack
 from evm.result import Window
 from evm.scoring.windows import SEARCH_BPM, Measurement
 from evm.settings.schema import Settings
-from evm.streaming.flushing import LiveFlush
 from evm.streaming.rater import LiveRater
 from evm.streaming.updates import LIVE_REASONS, LivePerson, Update
 
@@ -37,7 +39,7 @@ class CameraMeter:
     def __init__(self) -> None:
         # With the band fixed, a slow camera gives no rate rather than a fast pulse's alias.
         self._rater = LiveRater(Settings(search_bpm=SEARCH_BPM), lookahead_s=_LOOKAHEAD_S)
-        self._flush: LiveFlush | None = None
+        self._skin: tuple[RoiTrack, LiveSkinMagnifier] | None = None
         self._bpm: float | None = None
 
     def add(self, frame: RgbFrame) -> Reading | None:
@@ -50,18 +52,20 @@ class CameraMeter:
         self._bpm = window.bpm
         if person is None:
             return Reading(window, update.fps)
-        if not self._flush or self._flush.roi is not self._rater.rois[person.id]:
-            self._flush = LiveFlush(self._rater.rois[person.id])
+        roi = self._rater.rois[person.id]
+        if not self._skin or self._skin[0] is not roi:
+            self._skin = roi, LiveSkinMagnifier(roi.skin, alpha=MAGNIFIERS["color"].alpha)
         return Reading(window, update.fps, _spectrum(self._rater.measurements.get(person.id), window))
 
     def follow_pulse(self, frame: RgbFrame) -> None:
         """Call it after each `add` while `magnified` pictures are wanted."""
-        if self._flush and self._bpm:
-            self._flush.follow(frame, self._bpm)
+        if self._skin and self._bpm:
+            roi, magnifier = self._skin
+            magnifier.follow(frame, roi.track.placement if roi.track.visible else None, self._bpm)
 
     def magnified(self, frame: RgbFrame) -> np.ndarray:
         """The frame that was added last. It stays plain while there is no rate."""
-        return self._flush.draw(frame) if self._flush and self._bpm else frame.to_rgb()
+        return self._skin[1].draw(frame) if self._skin and self._bpm else frame.to_rgb()
 
     def _choose(self, update: Update) -> tuple[LivePerson | None, Window]:
         """The largest face of the last 40 s sets the size, so that someone further off cannot stand in for it."""

@@ -2,89 +2,141 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
-from evm.errors import InputError
-from evm.files import PathLike, check_output
-from evm.pipeline import rendering
-from evm.pipeline.compare import Yardstick
-from evm.pipeline.inputs import Progress, open_source, warn
-from evm.pipeline.rate import read_video
-from evm.pipeline.reporting import Analysis, write_reports
-from evm.pipeline.showing import write_face
+import numpy as np
+
+from evm.errors import InputError, warn
+from evm.files import PathLike, as_path, is_path
+from evm.folders import files_like, replacing_files
+from evm.magnification.skin import MeasuredSkinMagnifier
+from evm.pipeline import render
+from evm.pipeline.compare import ReferenceSetup
+from evm.pipeline.rate import Measured, measure_trace, measure_video
+from evm.pipeline.run import VideoLike, open_source, running
+from evm.pipeline.traces import TraceLike, is_trace, trace_scope
+from evm.preprocessing.choosing import choose_roi
+from evm.preprocessing.steadying import Steadier
 from evm.reference.readings import Reference
-from evm.report.outputs import OPTIONAL_NAMES, OUTPUT_NAMES
+from evm.report.annotation import Annotation
+from evm.report.folder import FILES, NAMES, VIDEO, Analysis, write_folder
+from evm.report.slices import FaceSlice
 from evm.result import Result
+from evm.settings.options import Options
 from evm.settings.schema import Settings
+from evm.settings.scope import Idle, Scope, idle
+from evm.tables.files import Columns
+from evm.video.source import Progress, Source
 
-VIDEO = "magnified.mp4"
-FILES = (VIDEO, *OUTPUT_NAMES, *OPTIONAL_NAMES)
+
+def _idle(settings: Settings) -> Idle:
+    return idle("to analyze, which magnifies the patches that it measured", "levels")
 
 
-def output_folder(video: PathLike, output: PathLike | None) -> Path:
-    return Path(f"{Path(video).absolute().stem}-evm" if output is None else output)
+SCOPE = Scope("analyze", Options, idle=_idle)
 
 
 def analyze(
-    video: PathLike,
+    video: VideoLike | TraceLike,
     output: PathLike | None = None,
     *,
-    reference: Reference | PathLike | None = None,
+    reference: Reference | PathLike | Columns | None = None,
     offset: float | str | None = None,
     max_gap: float | None = None,
     max_bpm: float | None = None,
-    stages: PathLike | None = None,
+    stages: PathLike | Columns | None = None,
     table: Mapping[str, Any] | None = None,
     pictures: bool = True,
+    time_s: Iterable[float] | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
-    **options: Any,
+    on_written: Callable[[Analysis], None] | None = None,
+    **options: Unpack[Options],
 ) -> Result:
     """Measure a video, and write the magnified face, the tables and the report. With no face there is no video.
 
     `reference` and the keywords up to `table` are those of `evm.compare`; its figures go to `comparison.json`.
-    A reference that cannot be aligned raises an error only once the other files are written.
+    A reference that cannot be aligned raises an error only once the other files are written. Before that,
+    `on_written` is told of them and of the comparison.
     """
-    yardstick = Yardstick.read(reference, offset=offset, max_gap=max_gap, max_bpm=max_bpm, stages=stages, table=table)
-    folder = output_folder(video, output)
-    analysis = run_analysis(
-        video, folder, yardstick, options, pictures=pictures, overwrite=overwrite, progress=progress
-    )
-    conclude(analysis, folder)
-    return analysis.result
-
-
-def run_analysis(
-    video: PathLike,
-    folder: Path,
-    yardstick: Yardstick,
-    options: Mapping[str, Any],
-    *,
-    pictures: bool,
-    overwrite: bool,
-    progress: Progress | None = None,
-) -> Analysis:
-    settings = rendering.with_gain(Settings.from_options(options))
-    source = open_source(video, settings)
-    if settings.band_bpm or settings.mode == "motion":
-        settings = rendering.with_band(settings, source.fps)
-    yardstick.check_overlap(source)
-    for name in FILES:
-        check_output(folder / name, overwrite=overwrite, inputs=[video, *yardstick.files])
-    reading = read_video(source, settings, progress)
-    result = write_face(source, reading, folder / VIDEO, settings, progress) if reading.rois else reading.result
-    analysis = write_reports(result, folder, yardstick, person=settings.person, pictures=pictures)
-    if not reading.rois:
-        (folder / VIDEO).unlink(missing_ok=True)  # an earlier run's, which the new report does not describe
-        return analysis
-    return replace(analysis, files=(VIDEO, *analysis.files))
-
-
-def conclude(analysis: Analysis, folder: Path) -> None:
-    """Give the notes as warnings, and a reference that could not be aligned as an error."""
+    stem = Path(video).absolute().stem if is_path(video) else "frames"
+    folder = as_path(f"{stem}-evm" if output is None else output, "An output")
+    scope = trace_scope(SCOPE, video) if is_trace(video) else SCOPE
+    outputs = [*(folder / name for name in ("result.json", *FILES)), *files_like(folder, NAMES)]
+    inputs = [video, reference, stages]
+    with running(scope, options, inputs=inputs, outputs=outputs, overwrite=overwrite, progress=progress) as settings:
+        setup = ReferenceSetup.read(
+            reference, offset=offset, max_gap=max_gap, max_bpm=max_bpm, stages=stages, table=table
+        )
+        with replacing_files(folder, NAMES) as staging:
+            analysis = analyze_into(
+                staging, video, settings, setup, pictures=pictures, time_s=time_s, progress=progress
+            )
+    if on_written:
+        on_written(replace(analysis, folder=folder))
     warn(analysis.result.notes + (analysis.comparison.notes if analysis.comparison else ()))
     if analysis.problem:
         raise InputError(f"{analysis.problem} The rates are written, so evm compare can use {folder / 'result.json'}.")
+    return analysis.result
+
+
+def analyze_into(
+    folder: Path,
+    video: VideoLike | TraceLike,
+    settings: Settings,
+    setup: ReferenceSetup,
+    *,
+    pictures: bool,
+    magnify: bool = True,
+    time_s: Iterable[float] | None = None,
+    progress: Progress | None = None,
+) -> Analysis:
+    """The chain itself, into an empty folder."""
+    if is_trace(video):
+        result = measure_trace(video, settings, time_s, setup.table).result()
+    else:
+        source = open_source(video, settings, time_s)  # type: ignore[arg-type]
+        if magnify:
+            source.check_repeatable()
+            has_band = settings.band_bpm or settings.magnifier.moves
+            settings = (render.with_band(settings, source.fps) if has_band else settings).with_gain()
+        setup.check_overlap(source)
+        measured = measure_video(source, settings, progress)
+        result = (
+            _write_face(source, measured, folder / VIDEO, progress) if magnify and measured.rois else measured.result()
+        )
+    comparison, problem = None, None
+    try:
+        comparison = setup.compare(result, settings.person)
+    except InputError as error:  # which must not cost the rates: they took long to measure
+        problem = str(error)
+    analysis = Analysis(folder, result, comparison, problem, setup.max_bpm, setup.stages)
+    return write_folder(analysis, person=settings.person, pictures=pictures)
+
+
+def _write_face(source: Source, measured: Measured, output: Path, progress: Progress | None) -> Result:
+    """The second pass: one person's steadied face, with their pulse made visible."""
+    settings = measured.settings
+    index, notes = choose_roi(measured.rois, settings.person, source.name)
+    roi, measurement = measured.rois[index], measured.measurements[index]
+    steadier = Steadier(roi.time_s, roi.placements)
+    face_slice = FaceSlice(measurement.rated[0][1][0] if measurement.rated else float(roi.time_s[0]))
+    annotations = [Annotation(measured.result().people[index], roi, steadier)] if settings.overlay else []
+    with closing(render.prepared(source.read("Magnifying", progress), steadier, settings)) as frames:
+        if settings.magnifier.moves:
+            pairs = render.magnified(frames, settings, output)
+        else:
+            chroma = settings.magnifier.chroma if settings.chroma is None else settings.chroma
+            skin = MeasuredSkinMagnifier(roi.skin, roi.cells, alpha=settings.alpha or 0, chroma=chroma)
+            for each in measurement.segments:
+                rated = measurement.has_rate_at(each)
+                skin.add_segment(each.time_s, each.skin.patches, each.phase, rated, band_bpm=settings.band_bpm)
+            placement = np.linalg.inv(steadier.to_canvas)
+            pairs = ((frame, skin.apply(frame, placement)) for frame in frames)
+            notes += [] if measurement.rated else ["There is no rate, so the video is steadied but not magnified."]
+        render.write(face_slice.watch(pairs), annotations, output, source, settings)
+    return measured.result(notes=[*source.notes, *notes], shown={index: {"slices": face_slice.pictures()}})

@@ -1,4 +1,4 @@
-"""Compare a result with a reference."""
+"""`evm.compare`: how well a result agrees with a reference."""
 
 from __future__ import annotations
 
@@ -14,9 +14,11 @@ from evm.reference.alignment import check_overlap
 from evm.reference.comparison import Comparison, compare_person
 from evm.reference.curve import MAX_GAP_S
 from evm.reference.formats import read_reference
+from evm.reference.offsets import is_offset_word
 from evm.reference.readings import Reference
 from evm.reference.stages import Stage, read_stages
 from evm.result import Person, Result, Window
+from evm.tables.files import Columns
 from evm.tables.options import TableOptions
 
 if TYPE_CHECKING:
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class ReferenceSetup:
     """All that a result is held against, read and checked, so that a mistake shows before any long work."""
 
     reference: Reference | None
@@ -32,27 +34,26 @@ class Yardstick:
     max_gap_s: float
     max_bpm: float | None
     stages: tuple[Stage, ...]
-    files: tuple[PathLike, ...]  # that were read, and must not be overwritten
+    table: Mapping[str, Any] | None
 
     @classmethod
     def read(
         cls,
-        reference: Reference | PathLike | None,
+        reference: Reference | PathLike | Columns | None,
         *,
         offset: float | str | None = None,
         max_gap: float | None = None,
         max_bpm: float | None = None,
-        stages: PathLike | None = None,
+        stages: PathLike | Columns | None = None,
         table: Mapping[str, Any] | None = None,
-    ) -> Yardstick:
+    ) -> ReferenceSetup:
         check_comparison(offset=offset, max_gap=max_gap, max_bpm=max_bpm)
         if reference is None and (offset is not None or max_gap is not None):
             raise SettingsError("--offset and --max-gap describe a reference. Pass --reference FILE too.")
-        files = tuple(path for path in (reference, stages) if path and not isinstance(path, Reference))
         if reference is not None and not isinstance(reference, Reference):
             reference = read_reference(reference, table=table)
         protocol = () if stages is None else read_stages(stages, TableOptions.of(table))
-        return cls(reference, offset, float(max_gap or MAX_GAP_S), max_bpm, protocol, files)
+        return cls(reference, offset, float(max_gap or MAX_GAP_S), max_bpm, protocol, table)
 
     def check_overlap(self, source: Source) -> None:
         """Refuse, before it is measured, a video that the clocks or the offset put outside the reference."""
@@ -81,31 +82,32 @@ class Yardstick:
 
 def compare(
     result: Result | PathLike,
-    reference: Reference | PathLike,
+    reference: Reference | PathLike | Columns,
     *,
     offset: float | str | None = None,
     person: int | None = None,
     max_gap: float | None = None,
     max_bpm: float | None = None,
-    stages: PathLike | None = None,
+    stages: PathLike | Columns | None = None,
     table: Mapping[str, Any] | None = None,
 ) -> Comparison:
-    """How well a result, or a `result.json`, agrees with a strap's or a watch's export.
+    """How well a result, or a `result.json`, agrees with a strap's or a watch's export, or a table.
 
     `offset` is the seconds after the reference's first reading at which the video starts. With "auto", it is
     found from the files' clocks and the curves' shape. By default, the clocks are used if both files have
-    one, and otherwise the two are taken to begin together. `aligned_by` says which it was.
+    one, and otherwise the two are taken to begin together. `aligned_by` says which it was. With
+    "clock-1h", the clocks are used, with the video's set back an hour.
     """
     result = result if isinstance(result, Result) else load_result(result)
-    yardstick = Yardstick.read(reference, offset=offset, max_gap=max_gap, max_bpm=max_bpm, stages=stages, table=table)
-    if comparison := yardstick.compare(result, person):
+    setup = ReferenceSetup.read(reference, offset=offset, max_gap=max_gap, max_bpm=max_bpm, stages=stages, table=table)
+    if comparison := setup.compare(result, person):
         return comparison
     raise SettingsError("There is no reference to compare with. Pass the path of one.")
 
 
 def check_comparison(*, offset: object = None, max_gap: object = None, max_bpm: object = None) -> None:
-    if offset not in (None, "auto") and not _is_between(offset, -1e7, 1e7):
-        raise SettingsError(f"--offset cannot be {offset!r}. Give a number of seconds, or auto.")
+    if offset is not None and not is_offset_word(offset) and not _is_between(offset, -1e7, 1e7):
+        raise SettingsError(f"--offset cannot be {offset!r}. Give seconds, auto, or a shifted clock such as clock-1h.")
     if max_gap is not None and not _is_between(max_gap, 0.1, 86400):
         raise SettingsError(f"--max-gap cannot be {max_gap!r}. Give seconds, from 0.1 to 86400.")
     if max_bpm is not None and not _is_between(max_bpm, 60, 260):

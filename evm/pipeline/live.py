@@ -8,12 +8,14 @@ from contextlib import closing
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
-from evm.errors import SettingsError
+from evm.errors import SettingsError, warn
 from evm.files import PathLike, check_output
-from evm.pipeline.inputs import warn
-from evm.settings.schema import Settings
+from evm.folders import claimed
+from evm.pipeline.run import running
+from evm.settings.options import EncodingOptions, LiveOptions
+from evm.settings.scope import Scope, idle
 from evm.streaming.feed import Feed
 from evm.streaming.rater import LiveRater
 from evm.streaming.recorder import Recorder
@@ -21,6 +23,8 @@ from evm.streaming.sources import File, LiveSource, open_live
 from evm.streaming.updates import Update
 from evm.video.writing import check_format
 
+SCOPE = Scope("live", LiveOptions)
+_UNRECORDED = replace(SCOPE, idle=lambda settings: idle("without --record", EncodingOptions))
 _BEHIND = "Frames come faster than they can be measured, so some are dropped. A smaller picture would help."
 
 
@@ -30,23 +34,32 @@ def live(
     record: PathLike | None = None,
     retry: float | None = None,
     overwrite: bool = False,
-    **options: Any,
+    **options: Unpack[LiveOptions],
 ) -> Generator[Update]:
     """An update every second, until a file ends or the generator is closed. Closing it finishes `record`.
 
     `source` is a camera's number, an RTSP or HTTP address, or a path. A lost source is tried again for `retry`
-    seconds, by default for ever. `options` are the fields of `Settings`.
+    seconds, by default for ever.
     """
-    settings = Settings.from_options(options)
     if retry is not None and (isinstance(retry, bool) or not isinstance(retry, Real) or not retry >= 0):
         raise SettingsError(f"--retry cannot be {retry!r}. Give a number of seconds, 0 or more.")
-    if settings.replace_spikes:
-        raise SettingsError("Replacing a spike takes back a rate, which live never does. Pass --no-replace-spikes.")
-    rater, opened = LiveRater(settings), open_live(source, settings)
-    if record is not None:
-        check_format(Path(record))
-        check_output(record, overwrite=overwrite, inputs=[opened.video.path] if isinstance(opened, File) else [])
-    return _watch(opened, rater, None if record is None else Path(record), retry)
+    outputs = [] if record is None else [record]
+    with running(
+        SCOPE if outputs else _UNRECORDED, options, inputs=[source], outputs=outputs, overwrite=overwrite
+    ) as settings:
+        if settings.replace_spikes:
+            raise SettingsError("Replacing a spike takes back a rate, which live never does. Pass --no-replace-spikes.")
+        rater, opened = LiveRater(settings), open_live(source, settings)
+    if record is None:
+        return _watch(opened, rater, None, retry)
+    check_format(Path(record))
+    return _recording(Path(record), overwrite, _watch(opened, rater, Path(record), retry))
+
+
+def _recording(path: Path, overwrite: bool, updates: Generator[Update]) -> Generator[Update]:
+    with claimed(path):
+        check_output(path, overwrite=overwrite)
+        yield from updates
 
 
 def _watch(source: LiveSource, rater: LiveRater, record: Path | None, retry_s: float | None) -> Generator[Update]:

@@ -1,63 +1,57 @@
-"""`evm.magnify` and `evm.stabilize`: one video in, one video out."""
+"""`evm.magnify`: a video with small changes of colour or motion made large."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
-from evm.files import PathLike, check_output
-from evm.pipeline import rendering
-from evm.pipeline.inputs import Progress, open_source, read, warn
-from evm.pipeline.rate import read_video, record
-from evm.preprocessing.extraction import RoiTrack
-from evm.preprocessing.steadying import Steadier
-from evm.result import Person
+from evm.errors import warn
+from evm.files import PathLike
+from evm.pipeline import render
+from evm.pipeline.run import VideoLike, open_source, running
+from evm.pipeline.stabilize import follow, idle_without_overlay
+from evm.settings.options import Options
 from evm.settings.schema import Settings
+from evm.settings.scope import Idle, Scope, idle
+from evm.video.source import Progress
 from evm.video.writing import check_format
 
 
+def _idle(settings: Settings) -> Idle:
+    if settings.stabilizer != "none":
+        return idle_without_overlay(settings)
+    unfollowed = [] if settings.overlay else ["detector", "region"]
+    return idle_without_overlay(settings) | idle("without --stabilizer", "person", *unfollowed)
+
+
+SCOPE = Scope("magnify", Options, {"stabilizer": "none"}, _idle)
+
+
 def magnify(
-    video: PathLike, output: PathLike, *, overwrite: bool = False, progress: Progress | None = None, **options: Any
+    video: VideoLike,
+    output: PathLike,
+    *,
+    time_s: Iterable[float] | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
 ) -> Path:
-    """Write `video` with the changes inside a band magnified. With a `stabilizer`, write the steadied face so."""
-    return _write(video, output, Settings.from_options(options, stabilizer="none"), True, overwrite, progress)
+    """Write `video` with the changes inside a band magnified. With a `stabilizer`, write the steadied face so.
 
-
-def stabilize(
-    video: PathLike, output: PathLike, *, overwrite: bool = False, progress: Progress | None = None, **options: Any
-) -> Path:
-    """Write the steadied face, one frame for each frame of `video`. It is black while the face is away."""
-    settings = replace(Settings.from_options(options), side_by_side=False)
-    return _write(video, output, settings, False, overwrite, progress)
-
-
-def _write(
-    video: PathLike, output: PathLike, settings: Settings, magnifies: bool, overwrite: bool, progress: Progress | None
-) -> Path:
-    source = open_source(video, settings)
-    output = check_output(output, overwrite=overwrite, inputs=[video])
-    check_format(output)
-    if magnifies:
-        settings = rendering.with_gain(rendering.with_band(settings, source.fps))
-    steadies = settings.stabilizer != "none" or not magnifies
-    rois: list[RoiTrack] = []
-    people: tuple[Person, ...] = ()
-    notes: list[str] = []
-    steadier = None
-    if settings.overlay:  # its box and rate follow the face, whether or not the picture does
-        reading = read_video(source, settings if steadies else replace(settings, stabilizer="features"), progress)
-        rois, people = reading.rois, reading.result.people
-    elif steadies:
-        rois = record(read(source, "Tracking", progress), settings).rois
-    if steadies:
-        index, notes = rendering.choose(rois, settings.person, source.path.name)
-        steadier = Steadier(rois[index].time_s, rois[index].placements)
-        rois, people = rois[index : index + 1], people[index : index + 1]
-    overlays = [rendering.overlay_of(*each, steadier) for each in zip(people, rois, strict=False)]
-    with closing(rendering.prepared(read(source, "Writing", progress), steadier, settings)) as frames:
-        pairs = rendering.magnified(frames, settings, output) if magnifies else ((frame, frame) for frame in frames)
-        rendering.write(pairs, overlays, output, source, settings)
-    warn([*source.notes, *notes])
-    return output
+    RGB frames need `fps=` or `time_s=`.
+    """
+    with running(SCOPE, options, inputs=[video], outputs=[output], overwrite=overwrite, progress=progress) as settings:
+        check_format(Path(output))
+        source = open_source(video, settings, time_s)
+        settings = render.with_band(settings, source.fps).with_gain()
+        steadies = settings.stabilizer != "none"
+        follows = steadies or settings.overlay
+        steadier, annotations, notes = (
+            follow(source, settings, progress, steadies=steadies) if follows else (None, [], [])
+        )
+        with closing(render.prepared(source.read("Writing", progress), steadier, settings)) as frames:
+            render.write(render.magnified(frames, settings, Path(output)), annotations, Path(output), source, settings)
+    warn(dict.fromkeys([*source.notes, *notes]))
+    return Path(output)

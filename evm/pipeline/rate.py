@@ -1,122 +1,115 @@
-"""`evm.rate`: the heart rate of everyone in a video, a colour trace, or a caller's frames."""
+"""`evm.rate`: the heart rate of everyone in a video, or of a colour trace."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from evm.errors import SettingsError
-from evm.files import PathLike
-from evm.frames import Frame
-from evm.pipeline.inputs import Progress, array_frames, open_source, read, warn
-from evm.preprocessing.extraction import RoiTrack, SignalExtractor
+from evm.errors import warn
+from evm.pipeline.run import VideoLike, open_source, running
+from evm.pipeline.traces import TraceLike, is_trace, read_signals, trace_scope
+from evm.preprocessing.extraction import RoiTrack, extract
 from evm.report.description import describe
-from evm.result import Result, Video, Window
-from evm.scoring.windows import Measurement, check_length, measure, search_band, window_spans
+from evm.result import Result, Video
+from evm.scoring.windows import Measurement, Span, check_length, measure, search_band, searching, window_spans
+from evm.settings.options import RateOptions
 from evm.settings.schema import Settings
+from evm.settings.scope import Scope
 from evm.signals import Signals
-from evm.tables.trace import is_table, read_trace
-from evm.video import Source
+from evm.video.source import Progress, Source
 
-_GREY = "The picture has no colour, so brightness alone was read. Movement and lamps mislead that more easily."
-
-
-@dataclass(frozen=True)
-class Reading:
-    """A result, with what a second pass over the video needs. The lists run with `result.people`."""
-
-    result: Result
-    rois: list[RoiTrack]
-    measurements: list[Measurement]
+SCOPE = Scope("rate", RateOptions)
 
 
 def rate(
-    source: PathLike | Iterable[np.ndarray],
+    source: VideoLike | TraceLike,
     *,
     time_s: Iterable[float] | None = None,
     table: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[RateOptions],
 ) -> Result:
-    """Measure a video, a folder of images, a colour trace, or RGB frames with `fps=` or `time_s=`.
+    """Measure a video or a colour trace, in a file or in memory.
 
-    `options` are the fields of `Settings`. `table` settles what a trace's file leaves open.
+    Frames (n, height, width, 3) and a trace (n, 3) are RGB, and need `fps=` or `time_s=`. A table has the columns
+    time_s, r, g and b, and `table` settles what it leaves open. `overwrite` is for `save_settings`.
     """
-    settings = Settings.from_options(options)
-    if not isinstance(source, str | os.PathLike):
-        result = _read_recorded(record(array_frames(source, time_s, settings), settings), "frames").result
-    elif time_s is not None:
-        raise SettingsError("A file carries its own times. Pass time_s= only with frames.")
-    elif is_table(source):
-        result = _rate_trace(Path(source), settings, table or {})
-    else:
-        result = read_video(open_source(source, settings), settings, progress).result
+    scope = trace_scope(SCOPE, source) if is_trace(source) else SCOPE
+    with running(scope, options, inputs=[source], overwrite=overwrite, progress=progress) as settings:
+        if is_trace(source):
+            result = measure_trace(source, settings, time_s, table).result()
+        else:
+            warn(["Table options do not apply to a video, and were ignored."] if table else [])
+            result = measure_video(open_source(source, settings, time_s), settings, progress).result()  # type: ignore[arg-type]
     warn(result.notes)
     return result
 
 
-def record(frames: Generator[Frame], settings: Settings) -> SignalExtractor:
-    extractor = SignalExtractor(settings)
-    with closing(frames):
-        for frame in frames:
-            extractor.add(frame)
-    return extractor
+@dataclass(frozen=True)
+class Measured:
+    """All that a pass over the input found. The lists have an entry for each person. A trace has no `rois`."""
+
+    video: Video
+    settings: Settings  # as they were used
+    span: Span
+    rois: list[RoiTrack]
+    signals: list[Signals]
+    measurements: list[Measurement]
+    notes: tuple[str, ...]
+
+    def result(self, *, notes: Sequence[str] = (), shown: Mapping[int, Mapping[str, Any]] | None = None) -> Result:
+        """`shown` holds, by a person's index, what a second pass adds: keywords of `describe`."""
+        people = tuple(
+            describe(
+                index + 1,
+                measurement,
+                self.signals[index],
+                self.span,
+                self.rois[index] if self.rois else None,
+                frames=self.video.frames,
+                **(shown or {}).get(index, {}),
+            )
+            for index, measurement in enumerate(self.measurements)
+        )
+        found = (note for measurement in self.measurements for note in measurement.notes)
+        return Result(self.video, self.settings.to_dict(), people, tuple(dict.fromkeys((*self.notes, *found, *notes))))
 
 
-def read_video(source: Source, settings: Settings, progress: Progress | None) -> Reading:
+def measure_video(source: Source, settings: Settings, progress: Progress | None) -> Measured:
     check_length(source.end_s - source.start_s)
-    search_band(settings.search_bpm, source.fps)
-    extractor = record(read(source, "Measuring", progress), settings)
-    reading = _read_recorded(extractor, source.path.resolve().name if source.images else source.path.name)
-    video = replace(
-        reading.result.video, recorded_at=source.info.recorded_at, bits_per_pixel=source.info.bits_per_pixel
-    )
-    return replace(reading, result=replace(reading.result, video=video, notes=(*source.notes, *reading.result.notes)))
-
-
-def _read_recorded(extractor: SignalExtractor, name: str) -> Reading:
-    span = (extractor.first_s, extractor.end_s)
-    spans = window_spans(*span, extractor.settings)
-    rois = extractor.rois
+    search_band(settings.search_bpm, source.fps)  # a frame rate that is too slow shows before the long work
+    with closing(source.read("Measuring", progress)) as frames:
+        found = extract(frames, settings)
+    span = (found.first_s, found.end_s)
+    spans = window_spans(*span, settings)
+    rois = found.rois
     signals = [roi.signals() for roi in rois]
-    settings, notes = _searching(extractor.settings, signals, extractor.frames / (span[1] - span[0]))
-    no_skin = Measurement(tuple(Window(*each, None, 0.0, "no_skin", None) for each in spans), ())
-    measurements = [measure(each, spans, settings) if len(each.time_s) else no_skin for each in signals]
-    people = tuple(
-        describe(number, measurement, span, roi, roi.footage(extractor.frames))
-        for number, (roi, measurement) in enumerate(zip(rois, measurements, strict=True), 1)
-    )
-    video = Video(name, None, *extractor.size, extractor.frames, round(span[1] - span[0], 3))
-    return Reading(Result(video, settings.to_dict(), people, (*notes, *_grey_notes(measurements))), rois, measurements)
+    settings, notes = searching(settings, signals, found.frames / (span[1] - span[0]))
+    measurements = [measure(each, spans, settings) for each in signals]
+    if isinstance(settings.detector, str):
+        settings = replace(settings, detector=found.detector or settings.detector)
+    length_s, info = round(span[1] - span[0], 3), source.info
+    video = Video(source.name, info.recorded_at, *found.size, found.frames, length_s, info.bits_per_pixel)
+    return Measured(video, settings, span, rois, signals, measurements, (*source.notes, *found.notes, *notes))
 
 
-def _rate_trace(path: Path, settings: Settings, table: Mapping[str, Any]) -> Result:
-    trace = read_trace(path, **table)
-    start_s, end_s = settings.start_s or 0.0, settings.end_s or np.inf
-    signals = Signals.from_trace(trace.time_s, trace.rgb)[(trace.time_s >= start_s) & (trace.time_s < end_s)]
-    check_length(float(np.ptp(signals.time_s)) * (1 + 1 / (len(signals.time_s) - 1)) if len(signals.time_s) > 1 else 0)
-    period_s = float(np.median(np.diff(signals.time_s)))
-    span = (start_s, float(signals.time_s[-1]) + period_s)
-    settings, notes = _searching(settings, [signals], 1 / period_s)
-    # A trace that is shorter than a window gets its one window over its own times, wherever they start.
-    first_s = float(signals.time_s[0]) if span[1] - signals.time_s[0] < settings.window_s else start_s
-    measurement = measure(signals, window_spans(first_s, span[1], settings), settings)
-    video = Video(path.name, trace.recorded_at, None, None, len(signals.time_s), round(span[1] - span[0], 3))
-    return Result(video, settings.to_dict(), (describe(1, measurement, span),), (*notes, *_grey_notes([measurement])))
-
-
-def _searching(settings: Settings, signals: list[Signals], fps: float) -> tuple[Settings, list[str]]:
-    """The settings with a search band that the frames can show. With uneven frames, the slow ones decide."""
-    steps_s = [np.percentile(np.diff(each.time_s), 75) for each in signals if len(each.time_s) > 20]
-    search_bpm, notes = search_band(settings.search_bpm, float(1 / min(steps_s)) if steps_s else fps)
-    return replace(settings, search_bpm=search_bpm), notes
-
-
-def _grey_notes(measurements: list[Measurement]) -> list[str]:
-    return [_GREY] if any(segment.skin.is_grey for each in measurements for segment in each.segments) else []
+def measure_trace(
+    trace: TraceLike, settings: Settings, time_s: Iterable[float] | None, table: Mapping[str, Any] | None
+) -> Measured:
+    name, recorded_at, signals = read_signals(trace, settings, time_s, table)
+    count = len(signals.time_s)
+    check_length(float(np.ptp(signals.time_s)) * count / (count - 1) if count > 1 else 0)
+    first_s, period_s = float(signals.time_s[0]), float(np.median(np.diff(signals.time_s)))
+    start_s, end_s = settings.start_s or 0.0, float(signals.time_s[-1]) + period_s
+    # Windows begin with the data where there is only one, or where the times count from something long before.
+    if end_s - first_s < settings.window_s or first_s - start_s >= settings.window_s:
+        start_s = first_s
+    settings, notes = searching(settings, [signals], 1 / period_s)
+    measurement = measure(signals, window_spans(start_s, end_s, settings), settings)
+    video = Video(name, recorded_at, None, None, count, round(end_s - start_s, 3))
+    return Measured(video, settings, (start_s, end_s), [], [signals], [measurement], tuple(notes))

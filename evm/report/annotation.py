@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import cv2
 import numpy as np
 
 from evm.frames import Box, YuvFrame
+from evm.preprocessing import canvas
+from evm.preprocessing.extraction import RoiTrack
+from evm.preprocessing.steadying import Steadier
 from evm.result import Person
 
 _WAVE_S = 5.0
@@ -21,13 +23,20 @@ def side_by_side(left: YuvFrame, right: YuvFrame) -> YuvFrame:
     )
 
 
-class Overlay:
+class Annotation:
     """Draws one person's box, with the rate above it and the last seconds of the wave under it."""
 
-    def __init__(self, person: Person, box_at: Callable[[float], Box | None]) -> None:
+    def __init__(self, person: Person, roi: RoiTrack, steadier: Steadier | None) -> None:
         assert person.detail
-        self._windows, self._wave, self._box_at = person.windows, person.detail.wave, box_at
+        self._windows, self._wave = person.windows, person.detail.wave
+        self._time_s, self._placements, self._steadier = roi.time_s, roi.placements, steadier
         self._middles_s = np.array([(window.start_s + window.end_s) / 2 for window in person.windows])
+
+    def _box_at(self, time_s: float) -> Box | None:
+        number = min(int(np.searchsorted(self._time_s, time_s - 1e-6)), len(self._time_s) - 1)
+        if abs(self._time_s[number] - time_s) > 0.2:
+            return None
+        return canvas.box_of(np.linalg.inv(self._steadier.to_canvas) if self._steadier else self._placements[number])
 
     def draw(self, frame: YuvFrame) -> YuvFrame:
         box = self._box_at(frame.time_s)

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
+from evm.beats import crests
 from evm.detail import BandComparison, Detail, Pictures, Spectrogram, Wave
 from evm.preprocessing.extraction import RoiTrack
 from evm.report.pulse_map import pulse_map
-from evm.result import Footage, Person
+from evm.result import Person
 from evm.scoring import ridge
-from evm.scoring.scorers import band_strengths, crests
+from evm.scoring.scorers import band_strengths
 from evm.scoring.windows import Measurement, Segment, Span
+from evm.signals import Signals
 
 _SHOWN_SCORERS = ("peaks", "bands", "fft")
 _MOST_COMPARED = 200  # windows, spread over the video, that the band comparison averages
@@ -21,21 +24,27 @@ _MOST_COMPARED = 200  # windows, spread over the video, that the band comparison
 def describe(
     person_id: int,
     measurement: Measurement,
+    signals: Signals,
     span: Span,
     roi: RoiTrack | None = None,
-    footage: Footage | None = None,
+    *,
+    frames: int = 0,
+    slices: Mapping[str, Any] | None = None,
 ) -> Person:
+    """`frames` is the video's count, and `slices` holds the fields of `Pictures` that a written video gave."""
     rates = [window.bpm for window in measurement.windows if window.bpm is not None]
     scorers = {name: _mean(segment.score(name, span) for segment, span in measurement.rated) for name in _SHOWN_SCORERS}
     detail = Detail(
         _wave(measurement),
         _spectrogram(measurement, span),
         _bands(measurement),
-        Pictures(roi.picture, roi.skin) if roi else None,
+        Pictures(roi.picture, roi.skin, **(slices or {})) if roi else None,
         pulse_map(measurement, roi) if roi and rates else None,
+        signals,
     )
     region = roi.region.name if roi else "trace"
     coverage = round(len(rates) / len(measurement.windows), 4)
+    footage = roi.footage(frames) if roi else None
     return Person(person_id, region, _mean(rates), coverage, scorers, measurement.windows, footage, detail)
 
 

@@ -8,7 +8,7 @@ from dataclasses import asdict, fields
 from typing import TYPE_CHECKING, Any
 
 from evm.report.spreadsheet import csv_text
-from evm.result import Result, Window
+from evm.result import Person, Result, Window
 
 if TYPE_CHECKING:
     from evm.reference.comparison import Comparison
@@ -68,6 +68,12 @@ def rates_csv(result: Result, comparison: Comparison | None = None) -> str:
         for record, pair in zip(compared, comparison.pairs, strict=True):
             record["reference_bpm"] = pair.reference_bpm
     return csv_text(columns, records)
+
+
+def trace_csv(person: Person) -> str:
+    """In the form that `evm rate` reads."""
+    rows = zip(*(column.tolist() for column in person.trace.values()), strict=True)
+    return "time_s,r,g,b\n" + "".join("{:.6f},{:.6f},{:.6f},{:.6f}\n".format(*row) for row in rows)
 
 
 def wave_csv(result: Result) -> str:

@@ -5,16 +5,20 @@ from __future__ import annotations
 import difflib
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import msgspec
+import numpy as np
 
 from evm.errors import SettingsError
-from evm.files import PathLike
-from evm.magnification.magnifier import MODES
+from evm.files import PathLike, is_path
+from evm.magnification.magnifier import MAGNIFIERS
 from evm.preprocessing.adjustment import ADJUSTMENTS
 from evm.preprocessing.averaging import AVERAGES
-from evm.preprocessing.regions import parse_region
+from evm.preprocessing.detection import DETECTORS
+from evm.preprocessing.regions import Region, parse_region
 from evm.preprocessing.registration import CORNERS, MATCHERS
 from evm.preprocessing.skin import SKIN_RULES
 from evm.preprocessing.stabilizers import STABILIZERS
@@ -26,8 +30,12 @@ from evm.settings.toml_file import read_settings, write_settings
 from evm.video.probing import MOST_FPS
 from evm.video.writing import ENCODER_PRESETS
 
+if TYPE_CHECKING:
+    from evm.magnification.magnifier import Magnifier
+
 CHOICES: dict[str, Collection[str]] = {
     "recipe": RECIPES,
+    "detector": DETECTORS,
     "stabilizer": STABILIZERS,
     "corners": CORNERS,
     "matcher": MATCHERS,
@@ -38,34 +46,60 @@ CHOICES: dict[str, Collection[str]] = {
     "filter": FILTERS,
     "scorer": SCORERS,
     "preset": PRESETS,
-    "mode": MODES,
+    "mode": MAGNIFIERS,
     "encoder_preset": ENCODER_PRESETS,
 }
-_WEEK_S = 7 * 86400
-_RANGES = {
-    "start_s": (0, _WEEK_S),
-    "end_s": (0.001, _WEEK_S),
-    "fps": (0.01, MOST_FPS),
-    "capture_fps": (0.01, MOST_FPS),
-    "person": (1, 10_000),
-    "blur_px": (0, 100),
-    "search_bpm": (20, 400),
-    "window_s": (2, 3600),
-    "step_s": (0.01, 3600),
-    "min_confidence": (0, 1),
-    "alpha": (0, 1000),
-    "band_bpm": (3, 30 * MOST_FPS),
-    "levels": (1, 10),
-    "wavelength_px": (1, 10_000),
-    "chroma": (0, 10),
-    "crf": (1, 51),
-}
+CUSTOM = "custom"  # how a caller's own function or mask is recorded
 _FLAG_NAMES = {"start": "start_s", "end": "end_s", "window": "window_s", "step": "step_s"}
+_LATEST_S = 5e7  # a trace may be timed by a machine's uptime
+
+
+def _number(low: float, high: float, kind: type = float) -> Any:
+    what = "a whole number" if kind is int else "a number"
+    return Annotated[kind, msgspec.Meta(ge=low, le=high)], f"Give {what} from {low:g} to {high:g}."
+
+
+def _band(low: float, high: float) -> Any:
+    edge = _number(low, high)[0]
+    return tuple[edge, edge], f"Give two numbers from {low:g} to {high:g}, low and high."  # type: ignore[valid-type]
+
+
+# Each number's type with its limits, and the remedy.
+_NUMBERS = {
+    "start_s": _number(0, _LATEST_S),
+    "end_s": _number(0.001, _LATEST_S),
+    "fps": _number(0.01, MOST_FPS),
+    "capture_fps": _number(0.01, MOST_FPS),
+    "person": _number(1, 10_000, int),
+    "blur_px": _number(0, 100),
+    "search_bpm": _band(20, 400),
+    "window_s": _number(2, 3600),
+    "step_s": _number(0.01, 3600),
+    "min_confidence": _number(0, 1),
+    "alpha": _number(0, 1000),
+    "band_bpm": _band(3, 30 * MOST_FPS),
+    "band_hz": _band(0.05, MOST_FPS / 2),
+    "levels": _number(1, 10, int),
+    "wavelength_px": _number(1, 10_000),
+    "chroma": _number(0, 10),
+    "crf": _number(1, 51),
+}
+
+
+class _Given:
+    """Remembers the keywords that an object was made with, which a dataclass cannot tell from its defaults."""
+
+    _given: frozenset[str]
+
+    def __new__(cls, *_: Any, **given: Any) -> Self:
+        self = super().__new__(cls)
+        object.__setattr__(self, "_given", frozenset(given))
+        return self
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    """docs/commands.md describes each. None leaves the choice to the verb, or to the video."""
+class Settings(_Given):
+    """docs/commands.md describes each. A recipe, a preset and the verb fill in what is not given."""
 
     recipe: str | None = None
     # Reading
@@ -74,10 +108,11 @@ class Settings:
     fps: float | None = None
     capture_fps: float | None = None
     # Pixels to signals
+    detector: str | Any = "auto"  # or the caller's own
     stabilizer: str = "features"
     corners: str = "shi-tomasi"
     matcher: str = "flow"
-    region: tuple[str, ...] = ("face",)
+    region: tuple[str, ...] | Any = ("face",)  # a mask is held as a `Region`
     skin: str = "adaptive"
     adjust: tuple[str, ...] = ()
     blur_px: float = 0.0
@@ -86,7 +121,7 @@ class Settings:
     # Signals to rates
     cancel_motion: bool = True
     weigh_patches: bool = True
-    method: str = "auto"
+    method: str | Any = "auto"  # or the caller's own
     filter: tuple[str, ...] = ()
     scorer: str = "ridge"
     search_bpm: tuple[float, float] | None = None
@@ -109,15 +144,17 @@ class Settings:
     encoder_preset: str = "veryfast"
 
     def __post_init__(self) -> None:
+        implied = _implied(self.recipe, self.preset)
         for entry in fields(self):
             value = getattr(self, entry.name)
+            value = value if entry.name in self._given else implied.get(entry.name, value)
             if value is not None or entry.default is not None:
-                object.__setattr__(self, entry.name, _checked(entry.name, value, str(entry.type)))
+                object.__setattr__(self, entry.name, _checked(entry.name, value, entry.default))
         if self.end_s is not None and self.end_s <= (self.start_s or 0):
             raise SettingsError(f"--end {self.end_s:g} is not after --start {self.start_s:g}. Swap them.")
         if self.search_bpm and self.search_bpm[1] - self.search_bpm[0] < 5:
             raise SettingsError("--search-bpm is narrower than a rate can be told. Make it 5 bpm wide or more.")
-        names = [parse_region(text).name for text in self.region]
+        names = [region.name for region in self.regions]
         if not names or len(set(names)) < len(names):
             raise SettingsError("Each --region needs a name of its own. Give one or more, all different.")
 
@@ -128,20 +165,49 @@ class Settings:
         An option that is None is not set. `settings` is a TOML file's path, a `Settings`, or a mapping.
         """
         options = dict(options)
-        base = options.pop("settings", None) or {}
+        base = options.pop("settings", None)
         if isinstance(base, Settings):
-            base = base.to_dict()
-        elif not isinstance(base, Mapping):
+            base = {name: getattr(base, name) for name in base._given}
+        elif is_path(base):
             base = read_settings(base)
-        return cls(**{**defaults, **_expanded(base), **_expanded(options)})
+        elif base is not None and not isinstance(base, Mapping):
+            raise SettingsError(f"--settings cannot be {base!r:.60}. Give a path, a Settings or a dict.")
+        return cls(**{**defaults, **_expanded(base or {}), **_expanded(options)})
+
+    @property
+    def regions(self) -> tuple[Region, ...]:
+        return tuple(each if isinstance(each, Region) else parse_region(each) for each in self.region)
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The keywords of `open_video`."""
+        return {name: getattr(self, name) for name in ("start_s", "end_s", "fps", "capture_fps")}
+
+    @property
+    def magnifier(self) -> Magnifier:
+        return MAGNIFIERS[self.mode]
+
+    @property
+    def is_custom(self) -> bool:
+        """Whether a caller's own function or mask is among them, which no file can hold."""
+        return not all(isinstance(each, str) for each in (self.method, self.detector, *self.region))
+
+    def with_gain(self) -> Settings:
+        """With the mode's usual gain, unless one was asked for."""
+        return self if self.alpha is not None else replace(self, alpha=self.magnifier.alpha)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a TOML file that `settings=` and --settings load."""
+        if self.is_custom:
+            raise SettingsError("A function or a mask cannot be saved in a settings file. Pass it beside the file.")
         write_settings(self.to_dict(), path, overwrite=overwrite)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values. Passing them back as keywords repeats the run."""
-        return {name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self).items()}
+        """Plain values. Passing them back as keywords repeats the run. A caller's own part is only named custom."""
+        plain = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        plain |= {name: CUSTOM for name in ("method", "detector") if not isinstance(plain[name], str)}
+        plain["region"] = [each if isinstance(each, str) else f"{each.name}={CUSTOM}" for each in self.region]
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in plain.items()}
 
 
 def flag_of(name: str) -> str:
@@ -150,57 +216,83 @@ def flag_of(name: str) -> str:
 
 def _expanded(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options under their fields' names, over the settings of the recipe and the preset that they name."""
+    known = [entry.name for entry in fields(Settings)]
+    for name in options:
+        if name not in (*known, *_FLAG_NAMES, "band_hz") and options[name] is not None:
+            close = difflib.get_close_matches(str(name), known, 1)
+            raise SettingsError(f"There is no setting {name!r}. " + (f"Try {close[0]!r}." if close else "Remove it."))
     given = {_FLAG_NAMES.get(name, name): value for name, value in options.items() if value is not None}
     if "band_hz" in given:
         if "band_bpm" in given:
             raise SettingsError("--band-hz and --band-bpm set the same band. Pass only one.")
-        given["band_bpm"] = tuple(60 * edge for edge in _band("band_hz", given.pop("band_hz"), (0.05, MOST_FPS / 2)))
-    known = [entry.name for entry in fields(Settings)]
-    for name in given:
-        if name not in known:
-            close = difflib.get_close_matches(name, known, 1)
-            raise SettingsError(f"There is no setting {name!r}. " + (f"Try {close[0]!r}." if close else "Remove it."))
-    recipe = RECIPES[_choice("recipe", given["recipe"])].settings if "recipe" in given else {}
-    preset = PRESETS[_choice("preset", given["preset"])] if "preset" in given else {}
-    return {**recipe, **preset, **given}
+        given["band_bpm"] = tuple(60 * edge for edge in _checked("band_hz", given.pop("band_hz"), None))
+    return _implied(given.get("recipe"), given.get("preset")) | given
 
 
-def _checked(name: str, value: Any, kind: str) -> Any:
-    if kind.startswith("tuple[float"):
-        return _band(name, value, _RANGES[name])
-    if kind.startswith("tuple[str"):
-        names = value if isinstance(value, list | tuple) else [value]
-        return tuple(_choice(name, each) if name in CHOICES else str(each) for each in names)
-    if kind.startswith("str"):
-        return _choice(name, value)
-    if kind == "bool":
-        if not isinstance(value, bool):
-            raise SettingsError(f"{flag_of(name)} cannot be {value!r}. Give true or false.")
+def _implied(recipe: Any, preset: Any) -> dict[str, Any]:
+    found = {} if recipe is None else RECIPES[_choice("recipe", recipe)].settings
+    return found | ({} if preset is None else PRESETS[_choice("preset", preset)])
+
+
+def _checked(name: str, value: Any, default: Any) -> Any:
+    if name == "region":
+        return _regions(value)
+    if name in ("method", "detector") and (callable(value) or (name == "detector" and hasattr(value, "scan"))):
         return value
-    number = _number(name, value, _RANGES[name])
-    if kind.startswith("int") and not number.is_integer():
-        raise SettingsError(f"{flag_of(name)} cannot be {value!r}. Give a whole number.")
-    return int(number) if kind.startswith("int") else number
+    if name in CHOICES and isinstance(default, tuple):
+        return tuple(_choice(name, each) for each in (value if isinstance(value, list | tuple) else [value]))
+    if name in CHOICES:
+        return _choice(name, value)
+    kind, remedy = _NUMBERS.get(name, (bool, "Give true or false."))
+    try:
+        found = msgspec.convert(_plain(value), kind)
+    except (msgspec.ValidationError, OverflowError):
+        raise SettingsError(f"{flag_of(name)} cannot be {_short(value)}. {remedy}") from None
+    if isinstance(found, tuple) and (found[0] > found[1] or math.isclose(*found)):
+        raise SettingsError(f"{flag_of(name)} {found[0]:g} {found[1]:g} is not a band. Give the lower number first.")
+    return found
 
 
-def _choice(name: str, value: Any) -> str:
-    if not isinstance(value, str) or value not in CHOICES[name]:
-        raise SettingsError(f"{flag_of(name)} cannot be {value!r}. Choose from: {', '.join(CHOICES[name])}.")
+def _plain(value: Any) -> Any:
+    """NumPy's numbers as Python's own, and whole ones as integers."""
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return int(float(value)) if float(value).is_integer() else float(value)
     return value
 
 
-def _number(name: str, value: Any, limits: tuple[float, float]) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not (limits[0] <= value and value <= limits[1]):  # type: ignore[operator]
-        raise SettingsError(f"{flag_of(name)} cannot be {value!r}. Give a number from {limits[0]:g} to {limits[1]:g}.")
-    return float(value)
+def _choice(name: str, value: Any) -> str:
+    if isinstance(value, str) and value == CUSTOM:
+        raise SettingsError(f"{flag_of(name)} was a function of the caller's own. Pass that function again.")
+    if not isinstance(value, str) or value not in CHOICES[name]:
+        raise SettingsError(f"{flag_of(name)} cannot be {_short(value)}. Choose from: {', '.join(CHOICES[name])}.")
+    return value
 
 
-def _band(name: str, value: Any, limits: tuple[float, float]) -> tuple[float, float]:
+def _regions(value: Any) -> tuple[str | Region, ...]:
+    """Names stay text, and boxes become text, so that `to_dict` repeats them."""
+    if isinstance(value, Mapping):
+        return tuple(_region(str(name), shape) for name, shape in value.items())
+    if isinstance(value, str | Region):
+        return (value,)
+    if isinstance(value, list | tuple) and all(isinstance(each, str | Region) for each in value):
+        return tuple(value)
+    return (_region("mask" if getattr(value, "ndim", 1) == 2 else "box", value),)
+
+
+def _region(name: str, shape: Any) -> str | Region:
     try:
-        low, high = value
-    except (TypeError, ValueError):
-        raise SettingsError(f"{flag_of(name)} cannot be {value!r}. Give two numbers, low and high.") from None
-    low, high = _number(name, low, limits), _number(name, high, limits)
-    if not low < high or math.isclose(low, high):
-        raise SettingsError(f"{flag_of(name)} {low:g} {high:g} is not a band. Give the lower number first.")
-    return low, high
+        numbers = np.asarray(shape, float)
+    except (TypeError, ValueError, OverflowError):
+        numbers = np.empty(0)
+    if numbers.shape == (4,):
+        return f"{name}={','.join(f'{number:.10g}' for number in numbers)}"
+    if numbers.ndim == 2:
+        return Region.of_mask(name, numbers > 0)
+    raise SettingsError(f"--region cannot be {_short(shape)}. Give a name, a box (x, y, width, height) or a 2-D mask.")
+
+
+def _short(value: Any) -> str:
+    return f"{' '.join(repr(value).split()):.60}"

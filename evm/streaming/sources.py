@@ -9,9 +9,9 @@ from typing import Protocol
 from evm.errors import SettingsError
 from evm.files import PathLike
 from evm.frames import Frame
-from evm.pipeline.inputs import open_source
 from evm.scoring.windows import check_length, search_band
 from evm.settings.schema import Settings, flag_of
+from evm.video import open_video
 from evm.video.camera import Camera
 from evm.video.stream import Stream
 
@@ -29,7 +29,7 @@ class File:
     is_finite = True
 
     def __init__(self, path: PathLike, settings: Settings) -> None:
-        self.video = open_source(path, settings)
+        self.video = open_video(path, **settings.reading)
         self.name = str(path)
         if self.video.expected_s is not None:
             check_length(self.video.expected_s)

@@ -5,7 +5,10 @@ from __future__ import annotations
 import math
 import queue
 import re
+import time
 from collections.abc import Generator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +19,9 @@ from evm.video.probing import Info
 
 # Each frame logs one number, as a warning (24): its time in microseconds, plus 0.75 for a key frame or 0.25.
 # showinfo tells the same, but in pieces, between which another thread's error would be lost.
-_LOG_STAMP = "settb=AVTB,select='print(pts+0.25+key/2,24);1'"
+# Times so leave through the log. The pipe gets even ones, so that ffmpeg has no cause to drop a frame.
+STAMPING = "settb=AVTB,select='print(pts+0.25+key/2,24);1',setpts=N/TB"
+DEINTERLACING = "bwdif=mode=send_frame:deint=interlaced"
 _STAMP = re.compile(r"\[Eval @ \w+\] \[warning\] (-?[\d.]+|-?nan)$")
 _GLUED_STAMP = re.compile(r"(\d+\.[27]50000)$")  # after one of the few messages that end no line
 _STOPPED = (1, 123, 255)  # exit statuses: ended by Windows, by repeated signals, and by one signal
@@ -38,68 +43,87 @@ def decode(opening: Sequence[str], info: Info, problems: list[str]) -> Generator
     Damage that ffmpeg could read past is added to `problems` no later than the frame that it touched. So is damage
     that ended the input early.
     """
-    log = _Log()
-    arguments = ["-copyts", *opening, "-map", "0:V:0", "-map_metadata", "-1", "-map_chapters", "-1"]
-    # The filters count from 0 again when the picture's size changes, so the packets are numbered too.
-    arguments += ["-vf", _filters(info), "-fps_mode", "passthrough", "-bsf:v", "setts=ts=N", "-f", "rawvideo", "pipe:1"]
-    luma_bytes = info.width * info.height
-    chroma_shape = (2, (info.height + 1) // 2, (info.width + 1) // 2)
+    log = FrameLog()
     longest_step_s = FORWARD_JUMP_S + (0 if info.is_transport else info.duration_s or 3600)
     clock = _Clock(1 / info.fps, longest_step_s)
+    arguments = ["-copyts", *opening, *piping(_filters(info))]
     with Ffmpeg(arguments, on_line=log.add, level="warning") as ffmpeg:
-        while True:
-            data = np.empty(luma_bytes + int(np.prod(chroma_shape)), np.uint8)
-            if ffmpeg.pipe.readinto(data) < data.size:  # type: ignore[attr-defined]
-                break
-            try:
-                stamp, found = log.stamps.get(timeout=_STAMP_PATIENCE_S)
-            except queue.Empty:
-                raise EvmError("ffmpeg gave a frame without its time. Use imageio-ffmpeg's own ffmpeg.") from None
-            problems.extend(found[: _MOST_PROBLEMS - len(problems)])
-            time_s = clock.tick(None if math.isnan(stamp) else math.floor(stamp) / 1e6 - info.first_time_s)
-            u, v = data[luma_bytes:].reshape(chroma_shape)
-            yield YuvFrame(
-                time_s, data[:luma_bytes].reshape(info.height, info.width), u, v, info.colour, stamp % 1 > 0.5
-            )
+        for stamp, frame in read_frames(ffmpeg, log, info):
+            problems.extend(stamp.problems[: _MOST_PROBLEMS - len(problems)])
+            time_s = clock.tick(None if math.isnan(frame.time_s) else frame.time_s - info.first_time_s)
+            yield replace(frame, time_s=time_s)
         status = ffmpeg.wait()
         if status < 0 or status in _STOPPED or (status and not ffmpeg.problems):
             raise EvmError("ffmpeg was stopped while it was decoding. Check the free memory, and run this again.")
         problems.extend(log.problems)
 
 
-class _Log:
-    """Each frame's stamp, with the problems since the frame before."""
+def piping(filters: Sequence[str]) -> list[str]:
+    """ffmpeg's output arguments that send the first video's frames through these filters to `read_frames`."""
+    arguments = ["-map", "0:V:0", "-map_metadata", "-1", "-map_chapters", "-1", "-vf", ",".join(filters)]
+    # The filters count from 0 again when the picture's size changes, so the packets are numbered too.
+    return [*arguments, "-fps_mode", "passthrough", "-bsf:v", "setts=ts=N", "-f", "rawvideo", "pipe:1"]
+
+
+def read_frames(ffmpeg: Ffmpeg, log: FrameLog, info: Info) -> Generator[tuple[Stamp, YuvFrame]]:
+    """The frames on ffmpeg's pipe, from a file or a stream. Their times are the input's own, or NaN."""
+    luma_bytes = info.width * info.height
+    chroma_shape = (2, (info.height + 1) // 2, (info.width + 1) // 2)
+    while True:
+        data = np.empty(luma_bytes + int(np.prod(chroma_shape)), np.uint8)
+        if ffmpeg.pipe.readinto(data) < data.size:  # type: ignore[attr-defined]
+            return
+        try:
+            stamp = log.stamps.get(timeout=_STAMP_PATIENCE_S)
+        except queue.Empty:
+            raise EvmError("ffmpeg gave a frame without its time. Use imageio-ffmpeg's own ffmpeg.") from None
+        luma, (u, v) = data[:luma_bytes].reshape(info.height, info.width), data[luma_bytes:].reshape(chroma_shape)
+        yield stamp, YuvFrame(stamp.number // 1 / 1e6, luma, u, v, info.colour, stamp.number % 1 > 0.5)
+
+
+class Stamp(NamedTuple):
+    number: float  # as `STAMPING` logs it
+    arrived_s: float
+    problems: list[str]  # since the frame before
+
+
+class FrameLog:
+    """Follows ffmpeg's log, and keeps each frame's stamp."""
 
     def __init__(self) -> None:
-        self.stamps: queue.SimpleQueue[tuple[float, list[str]]] = queue.SimpleQueue()
+        self.stamps: queue.SimpleQueue[Stamp] = queue.SimpleQueue()
         self.problems: list[str] = []  # since the latest frame
 
     def add(self, line: str) -> None:
         if stamp := _STAMP.match(line) or _GLUED_STAMP.search(line):
-            self.stamps.put((float(stamp[1]), self.problems))
+            self.stamps.put(Stamp(float(stamp[1]), time.perf_counter(), self.problems))
             self.problems = []
         elif (problem := problem_in(line)) and len(self.problems) < _MOST_PROBLEMS:
             self.problems.append(problem)
 
 
-def _filters(info: Info) -> str:
+def tone_mapping(info: Info) -> list[str]:
+    """The filters that take this HDR picture to BT.709."""
+    steps = [] if info.tagged else ["setparams=colorspace=bt2020nc"]
+    steps += ["setparams=color_primaries=bt2020"] if info.primaries == "unknown" else []
+    return [*steps, _TONE_MAP]
+
+
+def _filters(info: Info) -> list[str]:
     value_range = "pc" if info.colour.full_range else "tv"
-    steps = ["bwdif=mode=send_frame:deint=interlaced"] if info.interlaced else []
+    steps = [DEINTERLACING] if info.interlaced else []
     if steps and info.turned:  # ffmpeg has turned the picture already, so its fields are columns
         steps = ["transpose", *steps, "transpose"]
-    # Times leave through the log. The pipe gets even ones, so that ffmpeg has no cause to drop a frame.
-    steps += [_LOG_STAMP, "setpts=N/TB"]
+    steps.append(STAMPING)
     if info.is_hdr:
-        steps += [] if info.tagged else ["setparams=colorspace=bt2020nc"]
-        steps += ["setparams=color_primaries=bt2020"] if info.primaries == "unknown" else []
-        steps.append(_TONE_MAP)
+        steps += tone_mapping(info)
     elif not info.is_rgb:
         steps.append(f"setparams=colorspace={info.colour.matrix}:range={value_range}")
     steps.append(
         f"scale={info.width}:{info.height}:out_color_matrix={info.colour.matrix}:out_range={value_range}"
         ":flags=bicubic+accurate_rnd+full_chroma_inp"
     )
-    return ",".join([*steps, "format=yuv420p"])
+    return [*steps, "format=yuv420p"]
 
 
 class _Clock:

@@ -16,16 +16,21 @@ SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".ppm", "
 _WHOLE, _DECIMAL = r"[0-9]+", r"[0-9]+(?:\.[0-9]+)?"
 
 
-def list_images(folder: Path) -> dict[int, Path]:
-    """The folder's numbered images in order, with 9 before 10, by their frame numbers from 0."""
+def images_in(folder: Path) -> list[Path]:
+    """The folder's numbered images, in no order."""
     try:
-        paths = [
+        return [
             path
             for path in folder.iterdir()
             if path.suffix.lower() in SUFFIXES and not path.name.startswith(".") and re.search(r"[0-9]", path.stem)
         ]
     except OSError as error:
         raise InputError(f"{folder} cannot be read: {error.strerror}. Check its permissions.") from error
+
+
+def list_images(folder: Path) -> dict[int, Path]:
+    """The folder's numbered images in order, with 9 before 10, by their frame numbers from 0."""
+    paths = images_in(folder)
     if not paths:
         raise InputError(f"{folder} is a folder with no numbered images. Give a video, or use `evm batch` for many.")
     series = {(re.sub(_DECIMAL, "0", path.stem.lower()), path.suffix.lower()): path.name for path in sorted(paths)}

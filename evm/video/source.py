@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 from evm.errors import InputError
-from evm.files import PathLike
+from evm.files import PathLike, as_path
 from evm.frames import Frame, RgbFrame
 from evm.video.decoding import decode
 from evm.video.ffmpeg import file_input
@@ -18,6 +18,9 @@ from evm.video.images import list_images, read_image
 from evm.video.packets import reaches, usual_fps
 from evm.video.probing import Info, check_size, probe
 from evm.video.signatures import is_cut_avi
+
+# Called with the job's name, the seconds of video done, and the seconds in all if they are known.
+Progress = Callable[[str, float, float | None], None]
 
 _INDEXED = ("mov", "matroska")  # seeking in these lands on a key frame before the time asked for
 
@@ -45,6 +48,21 @@ class Source:
         if self.info.duration_s is None:
             return None
         return min(self.info.duration_s * self.info.fps / self.fps, self.end_s) - self.start_s
+
+    @property
+    def name(self) -> str:
+        return self.path.resolve().name if self.images else self.path.name
+
+    def check_repeatable(self) -> None:
+        """Call it before a job that reads the frames twice. A file always can be."""
+
+    def read(self, job: str, progress: Progress | None) -> Generator[Frame]:
+        """`frames`, telling `progress` of each."""
+        with closing(self.frames()) as frames:
+            for frame in frames:
+                yield frame
+                if progress:
+                    progress(job, frame.time_s + 1 / self.fps - self.start_s, self.expected_s)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -130,7 +148,7 @@ def open_video(
     capture_fps: float | None = None,
 ) -> Source:
     """`fps` gives even times to images or a bare stream. `capture_fps` is the real rate of slow motion."""
-    path = Path(path)
+    path = as_path(path, "A video")
     images = list_images(path) if os.path.isdir(path) else {}  # Path.is_dir raises on a name that is too long
     if images:
         if fps is None:

@@ -3,27 +3,22 @@
 from __future__ import annotations
 
 import queue
-import re
-import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import urlsplit
 
-import numpy as np
-
 from evm.errors import InputError
 from evm.frames import YuvFrame
+from evm.video.decoding import DEINTERLACING, STAMPING, FrameLog, Stamp, piping, read_frames, tone_mapping
 from evm.video.ffmpeg import Ffmpeg
 from evm.video.probing import MOST_PIXELS, Info, parse_log
 
 SCHEMES = ("rtsp", "rtsps", "http", "https")
 _PROTOCOLS = "http,https,httpproxy,tcp,tls,rtp,udp,crypto"  # not `file`: a playlist must not reach this disk
-_FILTERS = (
-    "scale=w=trunc(iw*sar):h=ih:flags=bicubic+accurate_rnd,setsar=1,format=yuv420p|yuvj420p,"
-    "settb=AVTB,showinfo=checksum=0,setpts=N/TB"
-)
-_STAMP = re.compile(r"n: *\d+ pts: *(-?\d+|NOPTS) pts_time:.* iskey:(\d)")
+# The picture's size and colour are not known beforehand, so showinfo reports what comes out.
+_SHAPING = "scale=w=trunc(iw*sar):h=ih:flags=bicubic+accurate_rnd,setsar=1,format=yuv420p|yuvj420p,showinfo=checksum=0"
 _OPENING_S = 20.0  # a camera may take several seconds to send its next key frame
 _MOST_HEADER_LINES = 2000
 _JUMP_S = 5.0
@@ -45,6 +40,7 @@ class Stream:
         self._url, self._fps = parts.scheme + url.strip()[len(parts.scheme) :], fps
         self._secrets = [secret for secret in (parts.netloc.rpartition("@")[0], parts.query) if secret]
         self._ffmpeg: Ffmpeg | None = None
+        self._tone_mapping: list[str] = []
 
     def frames(self) -> Generator[YuvFrame]:
         """Times count from this connection's first frame. A failure is an `InputError` that holds only its cause."""
@@ -52,13 +48,17 @@ class Stream:
         arguments = ["-rtsp_transport", "tcp"] if self._url.startswith("rtsp") else []
         # By default ffmpeg studies a stream for five seconds before it gives a frame.
         arguments += ["-analyzeduration", "200000", "-fpsprobesize", "0", "-max_pixels", str(2 * MOST_PIXELS)]
-        arguments += ["-protocol_whitelist", _PROTOCOLS, "-i", self._url, "-map", "0:V:0", "-map_metadata", "-1"]
-        arguments += ["-vf", _FILTERS, "-fps_mode", "passthrough", "-flush_packets", "1", "-f", "rawvideo", "pipe:1"]
-        with Ffmpeg(arguments, on_line=log.add) as ffmpeg:
+        arguments += ["-protocol_whitelist", _PROTOCOLS, "-i", self._url, "-flush_packets", "1"]
+        filters = [DEINTERLACING, STAMPING, *self._tone_mapping, _SHAPING]
+        with Ffmpeg([*arguments, *piping(filters)], on_line=log.add) as ffmpeg:
             self._ffmpeg = ffmpeg
             info = self._describe(ffmpeg, log)
             self.is_finite = bool(info.duration_s)
-            yield from self._read(ffmpeg, log, info)
+            if not info.is_hdr or self._tone_mapping:
+                yield from self._timed(read_frames(ffmpeg, log, info), info)
+                return
+        self._tone_mapping = tone_mapping(info)  # a running ffmpeg takes no new filter, so HDR costs a connection
+        yield from self.frames()
 
     def interrupt(self) -> None:
         """End the connection, from any thread."""
@@ -79,43 +79,32 @@ class Stream:
             cause = cause.replace(secret, "…")
         raise InputError(cause)
 
-    def _read(self, ffmpeg: Ffmpeg, log: _Log, info: Info) -> Generator[YuvFrame]:
-        chroma_shape = (2, (info.height + 1) // 2, (info.width + 1) // 2)
-        luma_bytes = info.width * info.height
+    def _timed(self, frames: Iterable[tuple[Stamp, YuvFrame]], info: Info) -> Generator[YuvFrame]:
         time_s, before = 0.0, None
-        while True:
-            data = np.empty(luma_bytes + int(np.prod(chroma_shape)), np.uint8)
-            if ffmpeg.pipe.readinto(data) < data.size:  # type: ignore[attr-defined]
-                return
-            try:
-                stamp_s, arrived_s, is_key = log.stamps.get(timeout=_OPENING_S)
-            except queue.Empty:
-                raise InputError("a frame came without its time") from None
+        for stamp, frame in frames:
             if before:
-                step_s, waited_s = stamp_s - before[0], arrived_s - before[1]
+                step_s, waited_s = frame.time_s - before[0], stamp.arrived_s - before[1]
                 # Motion JPEG carries no times, and ffmpeg's made-up 25 fps would scale every rate.
                 is_trusted = info.is_timed and -_JUMP_S < step_s < waited_s + _JUMP_S
                 time_s += 1 / self._fps if self._fps else max(step_s if is_trusted else waited_s, 1e-4)
-            before = stamp_s, arrived_s
-            u, v = data[luma_bytes:].reshape(chroma_shape)
-            yield YuvFrame(time_s, data[:luma_bytes].reshape(info.height, info.width), u, v, info.colour, is_key)
+            before = frame.time_s, stamp.arrived_s
+            yield replace(frame, time_s=time_s)
 
 
-class _Log:
-    """ffmpeg's log up to its first frame, and then each frame's stamp, time of arrival and key flag."""
+class _Log(FrameLog):
+    """Also keeps the log up to the first frame, which tells what the stream holds."""
 
     def __init__(self) -> None:
+        super().__init__()
         self.header: queue.SimpleQueue[str] = queue.SimpleQueue()
-        self.stamps: queue.SimpleQueue[tuple[float, float, bool]] = queue.SimpleQueue()
         self._lines: list[str] | None = []
         self._decoding = self._has_frame = False
 
     def add(self, line: str) -> None:
         self._decoding = self._decoding or line == "[info] Stream mapping:"  # the tags before it may hold any text
-        if self._decoding and (stamp := _STAMP.search(line)):
-            self._has_frame = True
-            stamp_s = np.nan if stamp[1] == "NOPTS" else int(stamp[1]) / 1e6
-            self.stamps.put((stamp_s, time.perf_counter(), stamp[2] == "1"))
+        if self._decoding:
+            super().add(line)
+            self._has_frame = self._has_frame or " pts_time:" in line
         if self._lines is None:
             return
         if self._has_frame or ("[info]" in line and len(self._lines) < _MOST_HEADER_LINES):

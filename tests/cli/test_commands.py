@@ -30,6 +30,7 @@ def test_analyze_writes_its_files_beside_the_user_and_replaces_none_unasked(tmp_
         "magnified.mp4",
         "rates.csv",
         "wave.csv",
+        "trace.csv",
         "result.json",
         "report.html",
     }

@@ -13,6 +13,8 @@ from evm.cli.main import main
 from tests.video.serving import free_port, sending
 
 JOG = str(Path(__file__).parents[2] / "sample_videos" / "simulated-jog-126bpm.mp4")
+# A shell ignores SIGINT in what it starts in the background, and children inherit that.
+HEEDING_CTRL_C = (lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) if os.name == "posix" else None
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +38,7 @@ def test_an_http_stream_is_measured_lost_found_and_recorded(loop, tmp_path):
                 return lines[-1]
         pytest.fail(watcher.stderr.read())
 
-    with subprocess.Popen(command, start_new_session=True, **pipes) as watcher:
+    with subprocess.Popen(command, start_new_session=True, preexec_fn=HEEDING_CTRL_C, **pipes) as watcher:
         try:
             with sending(loop, "-c copy -f mpegts", url):
                 (person,) = read_until(lambda line: line["people"] and line["people"][0]["bpm"])["people"]

@@ -1,4 +1,4 @@
-"""Run heavy work in a process of its own: it gets another core, and its crash is not the server's."""
+"""Run heavy work in a process of its own: it gets another core, and its crash is not the parent's."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def messages(pipe: Any) -> Iterator[Any]:
 
 
 def _run(work: Callable[..., None], pipe: Any, *arguments: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to act on
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to act on
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwinds, so that files are finished or removed
     warnings.simplefilter("ignore", EvmWarning)  # the results hold them as notes
     with suppress(KeyboardInterrupt, ConnectionError), pipe:

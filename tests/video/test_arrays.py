@@ -7,14 +7,13 @@ import pytest
 import scenes
 
 import evm
-from evm.pipeline.inputs import array_frames
-from evm.settings.schema import Settings
+from evm.video.arrays import ArraySource
 
 RGB = np.random.default_rng(0).integers(0, 256, (3, 12, 16, 3), np.uint8)
 
 
 def frames_of(images, time_s=None, **options):
-    return list(array_frames(images, time_s, Settings(**options)))
+    return list(ArraySource(images, time_s, **options).frames())
 
 
 @pytest.mark.parametrize(
@@ -57,7 +56,7 @@ def test_a_part_of_endless_frames():
         (RGB, {}, "either fps= or time_s="),
         (RGB, {"fps": 30, "time_s": [0, 1, 2]}, "either fps= or time_s="),
         (None, {"fps": 30}, "not a video"),
-        ([], {"fps": 30}, "too short"),
+        ([], {"fps": 30}, "no frames"),
         (RGB[:2], {"fps": 30}, "too short"),
         (RGB[0], {"fps": 30}, r"shape \(16, 3\)"),
         (RGB.transpose(0, 3, 1, 2), {"fps": 30}, r"shape \(3, 12, 16\)"),

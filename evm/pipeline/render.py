@@ -1,0 +1,67 @@
+"""The steps of a pass that writes a video. `magnify`, `stabilize` and `analyze` join them in their own ways."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from evm import dsp
+from evm.frames import EVERYTHING, Frame, YuvFrame
+from evm.magnification.magnifier import magnify_frames
+from evm.magnification.temporal import check_band
+from evm.preprocessing.adjustment import adjust
+from evm.preprocessing.steadying import Steadier
+from evm.report.annotation import Annotation, side_by_side
+from evm.settings.schema import Settings
+from evm.video import Source, write_video
+
+Pairs = Generator[tuple[YuvFrame, YuvFrame]]  # each frame before and after magnifying
+
+
+def with_band(settings: Settings, fps: float) -> Settings:
+    """The settings with a band that this frame rate can show."""
+    low, high = settings.band_bpm or settings.magnifier.band_bpm
+    if settings.band_bpm is None and dsp.fastest_bpm(fps) > 1.5 * low:
+        high = min(high, dsp.fastest_bpm(fps))
+    check_band((low / 60, high / 60), fps)
+    return replace(settings, band_bpm=(low, high))
+
+
+def prepared(frames: Generator[Frame], steadier: Steadier | None, settings: Settings) -> Generator[YuvFrame]:
+    """The frames steadied, if there is a steadier, and adjusted."""
+    with closing(frames):
+        for frame in frames:
+            picture = steadier.steady(frame) if steadier else frame.to_yuv()
+            if settings.adjust:
+                rgb = adjust(picture.crop(EVERYTHING).rgb, settings.adjust)
+                picture = YuvFrame.from_rgb(picture.time_s, rgb, picture.colour)
+            yield picture
+
+
+def magnified(frames: Iterable[YuvFrame], settings: Settings, output: Path) -> Pairs:
+    assert settings.band_bpm and settings.alpha is not None
+    return magnify_frames(
+        frames,
+        band_hz=(settings.band_bpm[0] / 60, settings.band_bpm[1] / 60),
+        alpha=settings.alpha,
+        mode=settings.mode,
+        levels=settings.levels,
+        wavelength_px=settings.wavelength_px,
+        chroma=settings.chroma,
+        spool=next(folder for folder in output.absolute().parents if folder.exists()),  # the temp folder may be RAM
+    )
+
+
+def write(pairs: Pairs, annotations: Sequence[Annotation], output: Path, source: Source, settings: Settings) -> int:
+    def pictures() -> Generator[YuvFrame]:
+        for before, after in pairs:
+            for annotation in annotations:
+                after = annotation.draw(after)
+            yield side_by_side(before, after) if settings.side_by_side else after
+
+    with closing(pairs):
+        return write_video(
+            pictures(), output, fps=source.fps, source=source, crf=settings.crf, preset=settings.encoder_preset
+        )

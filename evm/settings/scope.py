@@ -1,0 +1,63 @@
+"""Tell the user of settings that would have no effect on a job."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from evm.settings.schema import Settings, flag_of
+
+Idle = dict[str, str]  # by setting: the words that follow "does not apply"
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a job makes of the settings."""
+
+    name: str
+    options: type  # the TypedDict of the options that it reads
+    defaults: Mapping[str, Any] = field(default_factory=dict)  # its own, where they are not those of `Settings`
+    idle: Callable[[Settings], Idle] = lambda settings: {}  # those of its options that these settings leave idle
+
+    def resolve(self, options: Mapping[str, Any]) -> tuple[Settings, list[str]]:
+        """The settings, with idle ones at their defaults, and a note on those that the user had changed."""
+        settings = Settings.from_options(options, **self.defaults)
+        idle = _idle_anywhere(settings) | self.idle(settings)
+        idle |= {each.name: f"to {self.name}" for each in fields(Settings) if each.name not in _keys(self.options)}
+        plain = Settings(**self.defaults)
+        # What a recipe, a preset or a mode brings along was not the user's own choice.
+        implied = Settings.from_options({"recipe": settings.recipe, "preset": settings.preset}, **self.defaults)
+        implied = implied.with_gain()
+        changed: dict[str, list[str]] = {}
+        for name, why in idle.items():
+            expected = [getattr(each, name) for each in (plain, implied)[: 1 if name in ("recipe", "preset") else 2]]
+            if getattr(settings, name) not in expected:
+                changed.setdefault(why, []).append(flag_of(name))
+        notes = [_note(flags, why) for why, flags in changed.items()]
+        return replace(settings, **{name: getattr(plain, name) for name in idle}), notes
+
+
+def idle(why: str, *options: type | str) -> Idle:
+    """These settings, and those of these TypedDicts, each with the words that follow "does not apply"."""
+    names = {name for each in options for name in ([each] if isinstance(each, str) else _keys(each))}
+    return {each.name: why for each in fields(Settings) if each.name in names}
+
+
+def _idle_anywhere(settings: Settings) -> Idle:
+    found = idle(f"to the {settings.mode} mode", *{"levels", "wavelength_px"} - set(settings.magnifier.reads))
+    if not any(region.is_on_faces for region in settings.regions):
+        found |= idle("where no region is on a face", "detector")
+    if settings.stabilizer != "features":
+        found |= idle(f"to the stabilizer {settings.stabilizer}", "corners", "matcher")
+    return found
+
+
+def _keys(options: type) -> frozenset[str]:
+    return options.__optional_keys__  # type: ignore[attr-defined]
+
+
+def _note(flags: list[str], why: str) -> str:
+    if len(flags) == 1:
+        return f"{flags[0]} does not apply {why}, and was ignored."
+    return f"{', '.join(flags[:-1])} and {flags[-1]} do not apply {why}, and were ignored."

@@ -1,0 +1,112 @@
+"""A caller's own pictures as a video."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Iterable, Iterator, Sized
+from itertools import chain, count, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from evm.errors import InputError, SettingsError
+from evm.frames import Frame, RgbFrame
+from evm.video.probing import Info, check_size
+from evm.video.source import Source
+
+
+class ArraySource(Source):
+    """RGB or grey pictures: uint8, uint16, or floats from 0 to 1 or 0 to 255. Their times count from the first."""
+
+    def __init__(
+        self,
+        pictures: Iterable[np.ndarray],
+        time_s: Iterable[float] | None = None,
+        *,
+        start_s: float | None = None,
+        end_s: float | None = None,
+        fps: float | None = None,
+        capture_fps: float | None = None,
+    ) -> None:
+        fps = capture_fps or fps
+        if not isinstance(pictures, Iterable):
+            raise InputError(f"A {type(pictures).__name__} is not a video. Give a path, or an iterable of RGB frames.")
+        if (fps is None) == (time_s is None):
+            raise SettingsError("Frames need their times. Pass either fps= or time_s=.")
+        if time_s is not None and (not isinstance(time_s, Iterable) or getattr(time_s, "ndim", 1) == 0):
+            raise SettingsError(f"time_s cannot be {time_s!r}. Give one time in seconds for each frame.")
+        self._is_repeatable = not isinstance(pictures, Iterator) and not isinstance(time_s, Iterator)
+        first, self._pictures = _peeked(pictures, 1)
+        if not first:
+            raise InputError("There are no frames. Give one or more.")
+        self._shape = _picture(first[0], 0, None).shape
+        self._time_s, duration_s = None, len(pictures) / fps if fps and isinstance(pictures, Sized) else None
+        if time_s is not None:
+            early, self._time_s = _peeked(time_s, 60)
+            steps_s = [step for step in np.diff([_seconds(each) for each in early]) if 0 < step < math.inf]
+            fps = 1 / float(np.median(steps_s)) if steps_s else None
+        info = Info(self._shape[1], self._shape[0], fps or 1.0, duration_s, is_rgb=True)
+        super().__init__(Path("frames"), info, start_s or 0.0, end_s or math.inf)
+
+    def check_repeatable(self) -> None:
+        if not self._is_repeatable:
+            raise InputError("This job reads the frames twice, and an iterator gives them once. Give a list or array.")
+
+    def frames(self) -> Generator[Frame]:
+        times_s = iter(self._time_s if self._time_s is not None else (number / self.fps for number in count()))
+        first_s, last_s, gain = math.nan, -math.inf, None
+        for number, given in enumerate(self._pictures):
+            image = _picture(given, number, self._shape)
+            now_s = _seconds(next(times_s, math.nan))
+            if not last_s < now_s < math.inf:
+                raise InputError(
+                    f"Frame {number} has no time later than the one before. Give increasing time_s, one a frame."
+                )
+            first_s, last_s = first_s if number else now_s, now_s
+            if now_s - first_s >= self.end_s - 1e-6:
+                return
+            if now_s - first_s < self.start_s - 1e-6:
+                continue
+            if image.dtype != np.uint8:
+                is_deep = image.dtype.kind == "u" and image.itemsize == 2
+                image = np.nan_to_num(image.astype(np.float32), posinf=0, neginf=0)
+                if gain is None and image.any():  # a black frame says nothing of the scale
+                    gain = 1 / 257 if is_deep else 255 if image.max() <= 1.5 else 1
+                image *= gain or 1
+                if image.mean() > 255 or image.mean() < -1:
+                    raise InputError(
+                        f"Frame {number} is not on a scale of 0 to 1 or 0 to 255. Scale it, or give uint16."
+                    )
+            rgb = np.broadcast_to(image.reshape(*self._shape[:2], -1), (*self._shape[:2], 3))
+            yield RgbFrame(now_s - first_s, np.ascontiguousarray(rgb))
+        if self._time_s is not None and next(times_s, None) is not None:
+            raise InputError("There are more times than frames. Give one time for each frame.")
+
+
+def _peeked(items: Iterable[Any], most: int) -> tuple[list[Any], Iterable[Any]]:
+    """The first items, and all of them still to be read."""
+    first = list(islice(items, most))
+    return first, chain(first, items) if isinstance(items, Iterator) else items
+
+
+def _picture(given: object, number: int, shape: tuple[int, ...] | None) -> np.ndarray:
+    remedy = "Give (height, width, 3) RGB."
+    try:
+        image = np.asarray(given)
+    except (TypeError, ValueError):
+        raise InputError(f"Frame {number} is not an array. {remedy}") from None
+    is_picture = image.ndim >= 2 and image.shape[2:] in ((), (1,), (3,)) and min(image.shape[:2]) >= 8
+    if not is_picture or image.dtype.kind not in "uif":
+        raise InputError(f"Frame {number} has shape {image.shape} and type {image.dtype}. {remedy}")
+    if shape and image.shape != shape:
+        raise InputError(f"Frame {number} has shape {image.shape}, and the first had {shape}. Give one size.")
+    check_size(image.shape[1], image.shape[0], "The input")
+    return image
+
+
+def _seconds(time_s: Any) -> float:
+    try:
+        return float(time_s)
+    except (TypeError, ValueError):
+        raise InputError(f"time_s holds {time_s!r}, which is not a number. Give each time in seconds.") from None

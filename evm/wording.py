@@ -1,0 +1,40 @@
+"""Name an option as its user does: by the flag in the command, and by the keyword in Python.
+
+Messages are written with flags. Errors and warnings pass through `worded` when they are made.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_FLAGS: ContextVar[bool] = ContextVar("flags", default=False)
+# A flag and the numbers after it. What follows a slash or a quote, or ends like a file's name, is the user's own text.
+_FLAG = re.compile(r"""(?<![\w/\\'"=.-])--([a-z]+(?:-[a-z]+)*)(?![\w-]|\.\w)((?: -?\d+(?:\.\d+)?(?!\w)){0,2})""")
+_SWITCHES = {"overwrite", "overlay", "side_by_side", "activity_bands", "replace_spikes", "magnify", "inset"}
+_TABLE_KEYS = {"decimal", "date_order", "time_unit", "time_zone", "separator", "encoding", "sheet", "column"}
+
+
+@contextmanager
+def naming_flags() -> Iterator[None]:
+    """Inside this block, messages keep their flags."""
+    token = _FLAGS.set(True)
+    try:
+        yield
+    finally:
+        _FLAGS.reset(token)
+
+
+def worded(message: str) -> str:
+    return message if _FLAGS.get() else _FLAG.sub(_keyword, message)
+
+
+def _keyword(flag: re.Match[str]) -> str:
+    name, numbers = flag[1].replace("-", "_"), flag[2].split()
+    if name in _TABLE_KEYS:
+        return f'table["{"columns" if name == "column" else name}"]{flag[2]}'
+    if name.startswith("no_"):
+        return f"{name[3:]}=False{flag[2]}"
+    if numbers:
+        return f"{name}={numbers[0]}" if len(numbers) == 1 else f"{name}=({', '.join(numbers)})"
+    return f"{name}=True" if name in _SWITCHES and flag.start() else name
