@@ -21,6 +21,7 @@ REASONS = {
     "matches_cadence": "The only clear rhythm was that of the steps.",
     "matches_light": "The only clear rhythm was that of the light.",
     "matches_key_frames": "The only clear rhythm was that of the video's key frames.",
+    "outside_search": "The pulse lies outside the rates that were searched.",
     "scorer_disagrees": "The chosen method and scorer gave a rate far from the rhythm that the skin shows.",
 }
 

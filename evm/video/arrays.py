@@ -43,7 +43,7 @@ class ArraySource(Source):
         self._shape = _picture(first[0], 0, None).shape
         self._time_s, duration_s = None, len(pictures) / fps if fps and isinstance(pictures, Sized) else None
         if time_s is not None:
-            early, self._time_s = _peeked(time_s, 60)
+            early, self._time_s = _peeked(time_s, len(time_s) if isinstance(time_s, Sized) else 300)
             steps_s = [step for step in np.diff([_seconds(each) for each in early]) if 0 < step < math.inf]
             fps = 1 / float(np.median(steps_s)) if steps_s else None
         info = Info(self._shape[1], self._shape[0], fps or 1.0, duration_s, is_rgb=True)
