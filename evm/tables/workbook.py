@@ -5,12 +5,12 @@ from __future__ import annotations
 import io
 import warnings
 import zipfile
-from datetime import date, time, timedelta
 from typing import Any
 
 import openpyxl
 
 from evm.errors import InputError
+from evm.tables.memory import cell_text
 from evm.tables.options import TableOptions
 from evm.tables.sheet import MOST_BYTES, Sheet, check_size
 
@@ -57,13 +57,4 @@ def _sheet(page: Any, source: str, options: TableOptions) -> Sheet:
 
 
 def _text(value: object, decimal_mark: str) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, float):
-        return repr(value).replace(".", decimal_mark)
-    if isinstance(value, date | time):
-        return value.isoformat()
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return str(value)
+    return repr(value).replace(".", decimal_mark) if isinstance(value, float) else cell_text(value)

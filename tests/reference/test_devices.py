@@ -8,22 +8,21 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from evm import EvmError, InputError, compare, read_reference
+from evm import InputError, compare
 from evm.tables import files
 from tests.damage import damaged
 from tests.known_results import result_of
-from tests.reference.test_formats import FILES, FIT_START_S, GPX_POINT, START, TCX_POINT, fit_file, fit_messages
+from tests.reference.test_formats import (
+    FILES,
+    FIT_START_S,
+    GPX_POINT,
+    START,
+    TCX_POINT,
+    assert_possible_rates_or_one_line,
+    fit_file,
+    fit_messages,
+)
 from tests.reference.test_formats import fit_records as records
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **table):
-        path = tmp_path / "export"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_reference(path, table=table)
-
-    return read
 
 
 def lines(header, rows, separator=","):
@@ -304,12 +303,4 @@ SAMPLES = (
     )
 )
 def test_a_damaged_export_gives_possible_rates_or_one_line(tmp_path_factory, data):
-    path = tmp_path_factory.getbasetemp() / "damaged-export"
-    path.write_bytes(data)
-    try:
-        reference = read_reference(path)
-    except EvmError as error:
-        assert "\n" not in str(error)
-    else:
-        assert reference.time_s[0] == 0 and (np.diff(reference.time_s) >= 0).all()
-        assert 20 <= reference.bpm.min() <= reference.max_bpm <= 300
+    assert_possible_rates_or_one_line(tmp_path_factory, data)

@@ -55,16 +55,6 @@ FILES = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **table):
-        path = tmp_path / "export"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_reference(path, table=table)
-
-    return read
-
-
 @pytest.mark.parametrize("format", FILES)
 def test_each_format_is_known_by_its_content(read, format):
     reference = read(FILES[format], time_zone="UTC")
@@ -144,6 +134,10 @@ def test_a_whole_day_loads(read):
 @settings(max_examples=400)
 @given(damaged(*FILES.values(), b"950\n1000\n990\n", b"date;time;hr\n25/03/24;9:59:59 AM;70,5\n25/03/24;10:00:01;71\n"))
 def test_a_damaged_file_gives_possible_rates_or_one_line(tmp_path_factory, data):
+    assert_possible_rates_or_one_line(tmp_path_factory, data)
+
+
+def assert_possible_rates_or_one_line(tmp_path_factory, data):
     path = tmp_path_factory.getbasetemp() / "damaged-reference"
     path.write_bytes(data)
     try:
