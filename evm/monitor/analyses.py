@@ -1,141 +1,153 @@
-"""Uploaded videos. `analyze` runs on one at a time, and the upload is then deleted."""
+"""Uploaded videos. They are analyzed one at a time, and each upload is then deleted."""
 
 from __future__ import annotations
 
+import json
 import logging
-import os
 import queue
-import re
 import shutil
 import sqlite3
 import threading
 import time
-from contextlib import closing
+from collections.abc import Mapping
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 from evm.errors import EvmError
+from evm.monitor.analysis_worker import Outcome, analyze_upload
 from evm.monitor.children import messages, start_child
 from evm.monitor.database import Database
-from evm.pipeline.analyze import FILES, analyze
+from evm.monitor.names import file_name, upload_name
+from evm.monitor.wording import for_the_web
+from evm.pipeline.analyze import FILES
 
-_INTERRUPTED = "The server stopped before this was finished. Upload it again."
-_UPLOAD = "upload"
+_CUT_OFF = Outcome("failed", "The server stopped before the whole video had arrived. Upload it again.")
+_CRASHED = Outcome("failed", "The analysis crashed. Check the free memory, or export the video again.")
+_UPLOAD, _STRAP = "upload", "strap"  # folders, of one file each
 
 log = logging.getLogger("evm.monitor")
 
 
 class Analyses:
-    """A row's `state` goes from uploading to waiting, running, and done or failed."""
+    """A row's `state` goes from uploading to waiting, running, and done or failed. A restart keeps the queue."""
 
     def __init__(self, database: Database, folder: Path) -> None:
         self._database, self._folder = database, folder
-        for row in self.all():
-            if row["state"] not in ("done", "failed"):
-                self._finish(row["id"], "failed", _INTERRUPTED)
         self._progress: dict[int, tuple[str, float | None]] = {}
-        self._waiting: queue.SimpleQueue[tuple[int, Path] | None] = queue.SimpleQueue()
-        self._closed = False
+        self._waiting: queue.SimpleQueue[int | None] = queue.SimpleQueue()
+        self._is_halted = False
+        for row in reversed(self.all()):
+            if row["state"] in ("done", "failed"):
+                self._tidy(row["id"])
+            elif row["state"] != "uploading" and self._received(row["id"], _UPLOAD):
+                self.submit(row["id"])
+            else:
+                self._finish(row["id"], _CUT_OFF)
         self._runner = threading.Thread(target=self._run, daemon=True)
         self._runner.start()
 
     def all(self) -> list[dict[str, Any]]:
-        return [dict(row) for row in self._database.run("SELECT * FROM analyses ORDER BY id DESC")]
+        return [self._described(row) for row in self._database.run("SELECT * FROM analyses ORDER BY id DESC")]
 
     def get(self, analysis_id: int) -> dict[str, Any] | None:
         row = self._database.one("SELECT * FROM analyses WHERE id = ?", analysis_id)
         if row is None:
             return None
-        job, share = self._progress.get(analysis_id, (None, None))
         files = [name for name in FILES if row["state"] == "done" and self.file(analysis_id, name).exists()]
-        return {**row, "job": job, "progress": share, "files": files}
+        return {**self._described(row), "files": files}
 
     def file(self, analysis_id: int, name: str) -> Path:
         return self._folder / str(analysis_id) / name
 
-    def begin(self, name: str, *, most_waiting: int) -> tuple[int, Path]:
-        """A new row, and the path to put its upload at."""
-        name = safe_name(name)
-        with self._database.transaction():
-            if len(self._database.run("SELECT 1 FROM analyses WHERE state NOT IN ('done', 'failed')")) >= most_waiting:
-                raise EvmError(f"{most_waiting} videos are waiting already. Try again when one is done.")
-            statement = "INSERT INTO analyses (name, uploaded_at, state) VALUES (?, ?, 'uploading') RETURNING id"
-            analysis_id = self._database.run(statement, name, time.time())[0]["id"]
-        return analysis_id, self.file(analysis_id, _UPLOAD) / name
+    def unfinished(self) -> int:
+        return self._database.run("SELECT count(*) FROM analyses WHERE state NOT IN ('done', 'failed')")[0][0]
 
-    def submit(self, analysis_id: int, upload: Path) -> None:
-        self._set(analysis_id, "waiting")
-        self._waiting.put((analysis_id, upload))
+    def begin(self, name: str, options: Mapping[str, Any], *, most_waiting: int) -> tuple[int, Path, Path]:
+        """A new row, and the paths to put its video and any strap file at.
+
+        `options` may hold `capture_fps`, `offset`, and `strap`, which is that file's name.
+        """
+        name, strap = upload_name(name), upload_name(options.get("strap", ""))
+        stored = json.dumps({**options, "strap": strap} if "strap" in options else options)
+        with self._database.transaction():
+            if self.unfinished() >= most_waiting:
+                raise EvmError(f"{most_waiting} videos are waiting already. Try again when one is done.")
+            statement = "INSERT INTO analyses (name, uploaded_at, state, options) VALUES (?, ?, 'uploading', ?)"
+            analysis_id = self._database.insert(statement, name, time.time(), stored)
+        home = self.file(analysis_id, "")
+        return analysis_id, home / _UPLOAD / file_name(name), home / _STRAP / file_name(strap)
+
+    def submit(self, analysis_id: int) -> None:
+        self._set(analysis_id, Outcome("waiting"))
+        self._waiting.put(analysis_id)
 
     def remove(self, analysis_id: int) -> None:
         """Also stops it, if it is running."""
         self._database.run("DELETE FROM analyses WHERE id = ?", analysis_id)
-        shutil.rmtree(self.file(analysis_id, ""), ignore_errors=True)
+        self._tidy(analysis_id)
+        self._database.scrub()
+
+    def halt(self) -> None:
+        """Leave what is not finished to the next start. A signal handler may call this."""
+        self._is_halted = True
 
     def close(self) -> None:
-        self._closed = True
+        self.halt()
         self._waiting.put(None)
         self._runner.join()
 
-    def _run(self) -> None:
-        while job := self._waiting.get():
-            try:
-                self._finish(job[0], *self._analyze(*job))
-            except (OSError, sqlite3.Error) as error:
-                log.error("An upload could not be analyzed: %s. Free some space and memory.", error)
-            self._progress.pop(job[0], None)
+    def _described(self, row: sqlite3.Row) -> dict[str, Any]:
+        job, share = self._progress.get(row["id"], (None, None))
+        worded = {name: for_the_web(row[name]) for name in ("message", "note")}
+        return {**row, **worded, "options": json.loads(row["options"]), "job": job, "progress": share}
 
-    def _analyze(self, analysis_id: int, upload: Path) -> tuple[str, str]:
-        if self._closed or not self._set(analysis_id, "running"):
-            return "failed", _INTERRUPTED
-        process, pipe = start_child(_work, upload, self.file(analysis_id, ""))
-        outcome = "failed", "The analysis crashed. Check the free memory, or export the video again."
+    def _received(self, analysis_id: int, kind: str) -> Path | None:
+        return next(self.file(analysis_id, kind).glob("*"), None)
+
+    def _run(self) -> None:
+        while analysis_id := self._waiting.get():
+            try:
+                # Twice, since whatever ended the process may have had nothing to do with the video.
+                outcome = self._analyze(analysis_id) or self._analyze(analysis_id) or _CRASHED
+                if not self._is_halted:
+                    self._finish(analysis_id, outcome)
+            except (OSError, sqlite3.Error) as error:
+                log.error("An upload could not be analyzed: %s. Free some space and memory, and restart.", error)
+            self._progress.pop(analysis_id, None)
+
+    def _analyze(self, analysis_id: int) -> Outcome | None:
+        """None if it crashed, or was stopped."""
+        if self._is_halted or not (analysis := self.get(analysis_id)):
+            return None
+        self._set(analysis_id, Outcome("running"))
+        options = {name: value for name, value in analysis["options"].items() if name != "strap"}
+        video, strap = self._received(analysis_id, _UPLOAD), self._received(analysis_id, _STRAP)
+        process, pipe = start_child(analyze_upload, video, strap, self.file(analysis_id, ""), options)
+        outcome = None
         with closing(pipe):  # which stops the child, at its next word of progress
-            for kind, *details in messages(pipe):
-                if self._closed or not self.get(analysis_id):
-                    outcome = "failed", _INTERRUPTED
+            for message in messages(pipe):
+                if self._is_halted or not self.get(analysis_id):
                     break
-                if kind == "progress":
-                    self._progress[analysis_id] = details[0], details[1]
+                if isinstance(message, Outcome):
+                    outcome = message
                 else:
-                    outcome = kind, details[0]
+                    self._progress[analysis_id] = message
         process.join()
         return outcome
 
-    def _finish(self, analysis_id: int, state: str, message: str) -> None:
-        shutil.rmtree(self.file(analysis_id, _UPLOAD), ignore_errors=True)
-        if not self._set(analysis_id, state, message) or state == "failed":
-            shutil.rmtree(self.file(analysis_id, ""), ignore_errors=True)
+    def _finish(self, analysis_id: int, outcome: Outcome) -> None:
+        self._set(analysis_id, outcome)  # first, or a kill in between would leave a job with no upload
+        self._tidy(analysis_id)
 
-    def _set(self, analysis_id: int, state: str, message: str = "") -> bool:
-        statement = "UPDATE analyses SET state = ?, message = ? WHERE id = ? RETURNING id"
-        return bool(self._database.run(statement, state, message, analysis_id))
+    def _tidy(self, analysis_id: int) -> None:
+        """Delete all but the results of an analysis that is done."""
+        is_done = self._database.one("SELECT 1 FROM analyses WHERE id = ? AND state = 'done'", analysis_id)
+        for name in (_UPLOAD, _STRAP) if is_done else ("",):
+            shutil.rmtree(self.file(analysis_id, name), ignore_errors=True)
+        for partial in self.file(analysis_id, "").glob(".*.part.*"):  # of a run that was killed
+            with suppress(OSError):
+                partial.unlink()
 
-
-def safe_name(name: str) -> str:
-    """The last part of a browser's file name, in a form that every file system takes. The report shows it."""
-    name = re.sub(r"[^\w .,()+-]", "_", re.split(r"[/\\]", name)[-1])[-60:].strip(" .") or "video"
-    return f"_{name}" if re.match(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", name) else name
-
-
-def _work(pipe: Any, upload: Path, folder: Path) -> None:
-    if hasattr(os, "nice"):
-        os.nice(10)  # the cameras come first
-    told_s = 0.0
-
-    def progress(job: str, done_s: float, total_s: float | None) -> None:
-        nonlocal told_s
-        if time.monotonic() - told_s > 0.2:
-            told_s = time.monotonic()
-            try:
-                pipe.send(("progress", job, round(min(done_s / total_s, 1), 3) if total_s else None))
-            except OSError:
-                raise KeyboardInterrupt from None  # as itself, it would be taken for a failure to write the video
-
-    try:
-        result = analyze(upload, folder, progress=progress)
-    except EvmError as error:
-        pipe.send(("failed", str(error).replace(str(upload), upload.name)))
-        return
-    rates = [f"{person.bpm:.0f} bpm" if person.bpm else "no rate" for person in result.people]
-    pipe.send(("done", ", ".join(rates).capitalize() or "No face was found"))
+    def _set(self, analysis_id: int, outcome: Outcome) -> None:
+        self._database.run("UPDATE analyses SET state = ?, message = ?, note = ? WHERE id = ?", *outcome, analysis_id)

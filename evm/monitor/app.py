@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+import logging
+import re
+import sqlite3
+
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.staticfiles import StaticFiles
 
 from evm.monitor.gate import Gate
-from evm.monitor.pages import STATIC, refusal
-from evm.monitor.routes import access, analyses, camera, history, panel, people, staff
+from evm.monitor.pages import STATIC, go_to, refusal
+from evm.monitor.routes import access, alerts, analyses, camera, history, panel, people, staff
 from evm.monitor.services import Services
 
-ROUTERS = [topic.router for topic in (access, analyses, camera, history, panel, people, staff)]
+ROUTERS = [topic.router for topic in (access, alerts, analyses, camera, history, panel, people, staff)]
+_NO_PAGE = "There is no page at this address."
+_FORMS_PAGE = re.compile(r"/(people|analyses)/\d+|/staff")
+
+log = logging.getLogger("evm.monitor")
 
 
 def create_app(services: Services) -> FastAPI:
@@ -25,11 +33,21 @@ def create_app(services: Services) -> FastAPI:
 
     @app.exception_handler(HTTPException)
     def refuse(request: Request, error: HTTPException) -> Response:
-        return refusal(request, error)
+        path = request.scope["path"]
+        if error.status_code == 405 and request.method == "GET" and not path.startswith("/api/"):
+            return go_to(home[0] if (home := _FORMS_PAGE.match(path)) else "/")  # a form's address, from the history
+        return refusal(request, HTTPException(404, _NO_PAGE) if error.detail == "Not Found" else error)
 
     @app.exception_handler(RequestValidationError)
     def refuse_value(request: Request, error: RequestValidationError) -> Response:
         problem = error.errors()[0]
+        if problem["loc"][0] == "path" and not request.scope["path"].startswith("/api/"):
+            return refusal(request, HTTPException(404, _NO_PAGE))
         return refusal(request, HTTPException(400, f"{problem['loc'][-1]}: {problem['msg']}."))
+
+    @app.exception_handler(sqlite3.OperationalError)
+    def refuse_write(request: Request, error: sqlite3.OperationalError) -> Response:
+        log.error("The database failed: %s. Check the free space.", error)
+        return refusal(request, HTTPException(503, f"The monitor's database failed: {error}. Tell whoever runs it."))
 
     return app

@@ -14,7 +14,7 @@ from evm.monitor.camera_worker import Shot, serve_camera
 from evm.monitor.children import messages, start_child
 from evm.monitor.frame_messages import Intake, unpack
 from evm.monitor.limits import Limits
-from evm.monitor.people import Person
+from evm.monitor.people import MonitoredPerson
 from evm.streaming.backlog import Backlog
 
 _THIN_S, _WAITING_S = 0.3, 1.5  # of frames waiting for the worker: when thinning starts, and the most
@@ -24,11 +24,11 @@ _FINISH_S = 20.0
 log = logging.getLogger("evm.monitor")
 
 
-class Camera:
+class CameraConnection:
     """`on_reading` is called on another thread, with each reading and the monotonic time at which its window ended."""
 
     def __init__(
-        self, person: Person, folder: Path, limits: Limits, on_reading: Callable[[Reading, float], None]
+        self, person: MonitoredPerson, folder: Path, limits: Limits, on_reading: Callable[[Reading, float], None]
     ) -> None:
         self.person = person
         self.ended: str | None = None  # why, once it has

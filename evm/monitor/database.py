@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
@@ -12,6 +13,9 @@ from evm.errors import InputError, OutputError
 from evm.monitor.schema import MIGRATIONS
 
 FILE_NAME = "monitor.sqlite3"
+_NAMED = ("people", "accounts", "invitations", "analyses")  # the tables that hold names and notes
+
+log = logging.getLogger("evm.monitor")
 
 
 class Database:
@@ -27,6 +31,7 @@ class Database:
                 _claim(opened.enter_context(closing(_connect(folder / "server.lock", 0))), folder)
                 self._connection = opened.enter_context(closing(_connect(path, 5)))
                 self._migrate(path, migrations)
+                self.scrub()  # the last server may have been killed before it could
             except OSError as error:
                 raise OutputError(f"Cannot keep data in {folder}: {error.strerror}. Pass another --data.") from error
             except sqlite3.Error as error:
@@ -40,11 +45,36 @@ class Database:
     def one(self, statement: str, *values: object) -> sqlite3.Row | None:
         return next(iter(self.run(statement, *values)), None)
 
+    def insert(self, statement: str, *values: object) -> int:
+        """The new row's id."""
+        with self._lock:
+            return self._connection.execute(statement, values).lastrowid or 0
+
     @contextmanager
     def transaction(self) -> Iterator[None]:
         with self._lock, self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
             yield
+
+    def scrub(self) -> None:
+        """Leave no copy of a deleted name or note in the files.
+
+        `secure_delete` blanks a row, but not the copies that moving it between pages left, nor those in the WAL.
+        VACUUM would, but it holds up the cameras while it rewrites every reading. So only the small tables are.
+        """
+        with self._lock:
+            self.run("PRAGMA foreign_keys = OFF")
+            try:
+                with self.transaction():
+                    for table in _NAMED:
+                        rows = self.run(f"SELECT * FROM {table}")
+                        self.run(f"DELETE FROM {table}")
+                        for row in rows:
+                            self.run(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", *row)
+            finally:
+                self.run("PRAGMA foreign_keys = ON")
+            if self.run("PRAGMA wal_checkpoint(TRUNCATE)")[0][0]:
+                log.warning("Another program has the database open, so deleted text stays in it until the next start.")
 
     def close(self) -> None:
         with self._lock:

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import re
 import secrets
-from urllib.parse import parse_qsl
+from functools import partial
+from urllib.parse import parse_qsl, urlencode
 
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection, Request
-from starlette.responses import RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from evm.monitor.pages import refusal
+from evm.monitor.pages import go_to, refusal
+from evm.monitor.repeats import Repeats
 from evm.monitor.services import Services
 from evm.monitor.ward import REVOKED
 
@@ -34,7 +35,7 @@ class Gate:
     """Leaves the `login` and the posted `form` in the request's state."""
 
     def __init__(self, app: ASGIApp, services: Services) -> None:
-        self._app, self._services = app, services
+        self._app, self._services, self._repeats = app, services, Repeats()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
@@ -50,26 +51,31 @@ class Gate:
         connection = HTTPConnection(scope)
         connection.state.login, connection.state.form = None, {}
         try:
-            await self._admit(connection, receive)
+            await self._receive(connection, receive)
         except ClientDisconnect:
             return
         except HTTPException as error:
-            if scope["type"] == "websocket":
-                return await send({"type": "websocket.close", "code": 1008})
-            is_page = error.status_code == 401 and not scope["path"].startswith(("/api/", "/static/"))
-            response = RedirectResponse("/login", 303) if is_page else refusal(connection, error)
-            return await response(scope, receive, send_guarded)
-        await self._app(scope, receive, send_guarded)
+            return await _refuse(connection, error, receive, send_guarded)
+        # Before the login is looked at, because the first of two taps may have ended it, or used up the invitation.
+        respond = partial(self._respond, connection, receive)
+        await self._repeats.answer(scope["path"], connection.state.form, respond, send_guarded)
 
-    async def _admit(self, connection: HTTPConnection, receive: Receive) -> None:
-        method = connection.scope.get("method")  # a WebSocket has none
-        only_reads = method in ("GET", "HEAD")
-        if not only_reads and _is_foreign(connection):
+    async def _receive(self, connection: HTTPConnection, receive: Receive) -> None:
+        if not _only_reads(connection) and _is_foreign(connection):
             raise HTTPException(403, "This request came from another site. Open the monitor's own page.")
-        await run_in_threadpool(self._identify, connection)
-        if method == "POST" and not connection.scope["path"].startswith("/api/"):
+        if connection.scope.get("method") == "POST" and not connection.scope["path"].startswith("/api/"):
             connection.state.form = await self._read_form(Request(connection.scope, receive))
-        if connection.state.login and not only_reads:
+
+    async def _respond(self, connection: HTTPConnection, receive: Receive, send: Send) -> None:
+        try:
+            await self._admit(connection)
+        except HTTPException as error:
+            return await _refuse(connection, error, receive, send)
+        await self._app(connection.scope, receive, send)
+
+    async def _admit(self, connection: HTTPConnection) -> None:
+        await run_in_threadpool(self._identify, connection)
+        if connection.state.login and not _only_reads(connection):
             sent = connection.headers.get("x-csrf-token") or connection.state.form.get("csrf_token", "")
             if not secrets.compare_digest(sent.encode(), connection.state.login.csrf_token.encode()):
                 raise HTTPException(403, "This form is out of date. Reload the page, and try again.")
@@ -96,6 +102,25 @@ class Gate:
             if len(body) > self._services.limits.form_bytes:
                 raise HTTPException(413, "This form holds too much. Shorten its text.")
         return dict(parse_qsl(body.decode(errors="replace"), keep_blank_values=True))
+
+
+async def _refuse(connection: HTTPConnection, error: HTTPException, receive: Receive, send: Send) -> None:
+    if connection.scope["type"] == "websocket":
+        return await send({"type": "websocket.close", "code": 1008})
+    is_page = error.status_code == 401 and not connection.scope["path"].startswith(("/api/", "/static/"))
+    response = go_to(_login_path(connection)) if is_page else refusal(connection, error)
+    await response(connection.scope, receive, send)
+
+
+def _login_path(connection: HTTPConnection) -> str:
+    """It leads back to the page that was asked for, or that a form was sent from."""
+    address = str(connection.url) if _only_reads(connection) else connection.headers.get("referer", "")
+    asked = re.sub(r"^https?://[^/]*", "", address)
+    return "/login" if asked in ("", "/") else f"/login?{urlencode({'next': asked})}"
+
+
+def _only_reads(connection: HTTPConnection) -> bool:
+    return connection.scope.get("method") in ("GET", "HEAD")  # a WebSocket has no method
 
 
 def _is_foreign(connection: HTTPConnection) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Limits:
     upload_bytes: int = 2000 * 10**6
+    strap_bytes: int = 50 * 10**6
     waiting_uploads: int = 8
     cameras: int = 16
     frame_bytes: int = 2 * 10**6

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from evm.monitor.database import Database
-from evm.monitor.people import Person
+from evm.monitor.people import MonitoredPerson
 from evm.report.spreadsheet import csv_text
 from evm.result import Window
 
@@ -34,16 +34,16 @@ class Readings:
         )
         return {"since": since, "until": until, "step_s": step_s, "points": [list(row) for row in rows]}
 
-    def csv(self, person: Person, since: float) -> Iterator[str]:
+    def csv(self, person: MonitoredPerson, since: float) -> Iterator[str]:
         """In pages, so that a long history neither fills memory nor holds up the cameras."""
         header = csv_text(COLUMNS, [])
         yield header
         statement = "SELECT * FROM readings WHERE person_id = ? AND at > ? ORDER BY at LIMIT ?"
         while rows := self._database.run(statement, person.id, since, _PAGE):
-            records = ({**row, "person": person.id, "name": person.name, "time": _iso(row["at"])} for row in rows)
+            records = ({**row, "person": person.id, "name": person.name, "time": iso_time(row["at"])} for row in rows)
             yield csv_text(COLUMNS, records).removeprefix(header)
             since = rows[-1]["at"]
 
 
-def _iso(at: float) -> str:
+def iso_time(at: float) -> str:
     return datetime.fromtimestamp(at, UTC).isoformat(timespec="milliseconds")

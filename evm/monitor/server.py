@@ -6,6 +6,7 @@ import ipaddress
 import socket
 from contextlib import ExitStack, closing
 from pathlib import Path
+from types import FrameType
 
 import uvicorn
 
@@ -14,6 +15,7 @@ from evm.monitor import tls
 from evm.monitor.app import create_app
 from evm.monitor.limits import Limits
 from evm.monitor.services import Services
+from evm.monitor.tokens import new_token
 
 
 class Server:
@@ -48,8 +50,10 @@ class Server:
                 tls_cert = tls.self_signed(data, host)
                 self.notes.append(f"Browsers will warn of the certificate. Its SHA-256 is {tls.fingerprint(tls_cert)}.")
             self.url = self._address(host, is_secure=bool(tls_cert))
-            accounts = self.services.accounts
-            self.setup_url = f"{self.url}/setup/{accounts.invite()}" if new_account or not accounts.all() else None
+            self.setup_url = None
+            if new_account or not self.services.accounts.all():
+                self.services.accounts.invite(token := new_token())
+                self.setup_url = f"{self.url}/setup/{token}"
             config = uvicorn.Config(
                 create_app(self.services),
                 ssl_certfile=tls_cert,
@@ -62,7 +66,7 @@ class Server:
                 lifespan="off",
                 timeout_graceful_shutdown=5,
             )
-            self._uvicorn = uvicorn.Server(config)
+            self._uvicorn = _Uvicorn(config, self.services)
             self._opened = opened.pop_all()
 
     def run(self) -> None:
@@ -87,6 +91,16 @@ class Server:
             host = "localhost"
             self.notes.append("On other devices, put this machine's name or address in place of localhost.")
         return f"{'https' if is_secure else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+class _Uvicorn(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, services: Services) -> None:
+        super().__init__(config)
+        self._services = services
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        self._services.analyses.halt()  # at once: the signal may reach the running analysis too, and is not its failure
+        super().handle_exit(sig, frame)
 
 
 def _check_range(flag: str, value: float, least: int, most: int) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from evm.monitor.camera_meter import CAMERA_REASONS, Reading
-from evm.monitor.people import Person
+from evm.monitor.people import MonitoredPerson
 
 STALE_S = 3.0  # since the last frame of a rate's window was captured
 _LOST_S = 10.0  # without a rate
@@ -24,16 +24,18 @@ class Status:
     alert: str | None = None
     _state: str = ""
     _state_s: float = 0.0
+    _first_s: float = 0.0  # `read_s` when the state began
+    _rates: tuple[tuple[float, float], ...] = ()  # the latest, each with its `read_s`
 
     def take(self, reading: Reading, read_s: float) -> None:
         self.reading, self.read_s = reading, read_s
         if reading.window.bpm is not None:
-            self.rated_s = read_s
+            self.rated_s, self._rates = read_s, (*self._rates[-15:], (read_s, reading.window.bpm))
 
     def current(self, now_s: float) -> Reading | None:
         return self.reading if now_s - self.read_s <= STALE_S else None
 
-    def state(self, person: Person, now_s: float) -> str:
+    def state(self, person: MonitoredPerson, now_s: float) -> str:
         """off, waiting, ok, high, low or lost."""
         if not person.is_monitored:
             return "off"
@@ -43,19 +45,24 @@ class Status:
         deadline_s = self.rated_s + _LOST_S if self.rated_s > self.expected_s else self.expected_s + _FIRST_RATE_S
         return "lost" if now_s > deadline_s else "waiting"
 
-    def review(self, person: Person, now_s: float) -> bool:
+    def review(self, person: MonitoredPerson, now_s: float) -> bool:
         """Bring `alert` up to date. False while there is nothing to go on, so that an open alert stays open."""
         state = self.state(person, now_s)
         if state == "waiting":
             return False
         if state != self._state:
-            self._state, self._state_s = state, now_s
-        if state in ("ok", "high", "low") and now_s - self._state_s < _SETTLE_S:
+            self._state, self._state_s, self._first_s = state, now_s, self.read_s
+        if state in ("ok", "high", "low") and state != self.alert and now_s - self._state_s < _SETTLE_S:
             return False
         self.alert = None if state in ("ok", "off") else state
         return True
 
-    def to_dict(self, person: Person, now_s: float, *, connected: bool) -> dict[str, Any]:
+    def extreme_bpm(self) -> float | None:
+        """The furthest out of the latest rates since the alert's cause began, which was before the alert did."""
+        rates = [bpm for read_s, bpm in self._rates if read_s >= self._first_s and self.alert in ("high", "low")]
+        return (max if self.alert == "high" else min)(rates, default=None)
+
+    def to_dict(self, person: MonitoredPerson, now_s: float, *, connected: bool) -> dict[str, Any]:
         """A stale reading is left out altogether."""
         reading = self.current(now_s) if person.is_monitored else None
         window = reading.window if reading else None

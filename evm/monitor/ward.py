@@ -14,10 +14,10 @@ from typing import Any
 from evm.errors import EvmError
 from evm.monitor.alerts import Alerts
 from evm.monitor.camera_meter import Reading
-from evm.monitor.cameras import Camera
+from evm.monitor.cameras import CameraConnection
 from evm.monitor.database import Database
 from evm.monitor.limits import Limits
-from evm.monitor.people import People, Person
+from evm.monitor.people import MonitoredPerson, People
 from evm.monitor.readings import Readings
 from evm.monitor.status import Status
 
@@ -31,8 +31,8 @@ class Ward:
     def __init__(self, database: Database, folder: Path, limits: Limits) -> None:
         self.people, self.readings, self.alerts = People(database), Readings(database), Alerts(database)
         self._folder, self._limits = folder, limits
-        self._cameras: dict[int, Camera] = {}
-        self._running: set[Camera] = set()  # those too that have ended, but are finishing a recording
+        self._cameras: dict[int, CameraConnection] = {}
+        self._running: set[CameraConnection] = set()  # those too that have ended, but are finishing a recording
         self._statuses: dict[int, Status] = {}
         self._lock = threading.RLock()
         self._closed = threading.Event()
@@ -42,11 +42,11 @@ class Ward:
     def recordings_folder(self, person_id: int) -> Path:
         return self._folder / str(person_id)
 
-    def camera(self, person_id: int) -> Camera | None:
+    def camera(self, person_id: int) -> CameraConnection | None:
         camera = self._cameras.get(person_id)
         return camera if camera and not camera.ended else None
 
-    def connect(self, token: str) -> Camera:
+    def connect(self, token: str) -> CameraConnection:
         """A person has one camera. A new one takes over, as it must when a dead connection has not timed out."""
         with self._lock:
             person = self.people.with_token(token)
@@ -58,15 +58,18 @@ class Ward:
             if len(own) > 2:
                 raise EvmError("This link is connecting too often. Wait a moment.")
             self._end_camera(person.id, "This link was opened somewhere else.")
-            if not person.is_monitored:
+            if self._let_go(person.id) or not person.is_monitored:
+                self.alerts.end(person.id)
                 self.people.set_monitored(person.id, True)
                 self._statuses.pop(person.id, None)
             store = partial(self._store, person.id)
-            camera = self._cameras[person.id] = Camera(person, self.recordings_folder(person.id), self._limits, store)
+            camera = self._cameras[person.id] = CameraConnection(
+                person, self.recordings_folder(person.id), self._limits, store
+            )
             self._running.add(camera)
             return camera
 
-    def disconnect(self, camera: Camera) -> None:
+    def disconnect(self, camera: CameraConnection) -> None:
         camera.end("The camera has gone.")
         camera.join()
         with self._lock:
@@ -74,10 +77,10 @@ class Ward:
             if self._cameras.get(camera.person.id) is camera:
                 del self._cameras[camera.person.id]
 
-    def new_link(self, person_id: int) -> str:
+    def set_link(self, person_id: int, token: str) -> None:
         with self._lock:
             self._end_camera(person_id, REVOKED)
-            return self.people.new_link(person_id)
+            self.people.set_link(person_id, token)
 
     def revoke_link(self, person_id: int) -> None:
         with self._lock:
@@ -96,13 +99,11 @@ class Ward:
         shutil.rmtree(self.recordings_folder(person_id), ignore_errors=True)
 
     def acknowledge(self, alert_id: int, by: str) -> None:
-        """Acknowledging the loss of a camera that has gone ends the monitoring, until one connects again."""
         with self._lock:
-            alert = self.alerts.acknowledge(alert_id, by)
-            if alert and alert["kind"] == "lost" and not alert["ended_at"] and not self.camera(alert["person_id"]):
-                self.people.set_monitored(alert["person_id"], False)
+            if person_id := self.alerts.acknowledge(alert_id, by):
+                self._let_go(person_id)
 
-    def status(self, person: Person) -> dict[str, Any]:
+    def status(self, person: MonitoredPerson) -> dict[str, Any]:
         return self._status(person.id).to_dict(person, time.monotonic(), connected=bool(self.camera(person.id)))
 
     def spectrum(self, person_id: int) -> dict[str, list[float]] | None:
@@ -122,9 +123,18 @@ class Ward:
         if camera := self.camera(person_id):
             camera.end(why)
 
+    def _let_go(self, person_id: int) -> bool:
+        """With the camera gone and its loss acknowledged, in either order, a person is Off until one connects."""
+        alert = self.alerts.open(person_id)
+        if self.camera(person_id) or not (alert and alert["kind"] == "lost" and alert["acknowledged_by"]):
+            return False
+        self.people.set_monitored(person_id, False)
+        self.alerts.end(person_id)
+        return True
+
     def _store(self, person_id: int, reading: Reading, read_s: float) -> None:
         try:
-            self.readings.add(person_id, time.time() - (time.monotonic() - read_s), reading.window)
+            self.readings.add(person_id, _time_of(read_s), reading.window)
         except sqlite3.Error as error:  # the panel must go on
             log.error("A reading could not be stored: %s. Free some space.", error)
         self._status(person_id).take(reading, read_s)
@@ -138,10 +148,18 @@ class Ward:
             except sqlite3.Error as error:
                 log.error("An alert could not be stored: %s. Free some space.", error)
 
-    def _review_person(self, person: Person) -> None:
+    def _review_person(self, person: MonitoredPerson) -> None:
         if camera := self.camera(person.id):
             camera.person = person  # so that a change to `keeps_video` takes hold
         status, now_s = self._status(person.id), time.monotonic()
-        if status.review(person, now_s):
-            reading = status.current(now_s)
-            self.alerts.set(person.id, status.alert, reading.window.bpm if reading else None)
+        if self._let_go(person.id) or not status.review(person, now_s):
+            return
+        if status.alert:
+            seen_s = now_s if status.alert == "lost" else status.rated_s
+            self.alerts.note(person.id, status.alert, _time_of(seen_s), status.extreme_bpm())
+        else:
+            self.alerts.end(person.id)
+
+
+def _time_of(monotonic_s: float) -> float:
+    return time.time() - (time.monotonic() - monotonic_s)

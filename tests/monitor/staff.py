@@ -5,6 +5,7 @@ import threading
 import time
 from contextlib import closing, contextmanager, suppress
 from functools import cache
+from pathlib import Path
 
 import cv2
 import httpx
@@ -19,11 +20,12 @@ PASSWORD = "a long enough password"
 ACCOUNT = {"name": "Front desk", "password": PASSWORD, "password_again": PASSWORD}
 PERSON = {"name": "Treadmill 1", "notes": "", "low_bpm": "50", "high_bpm": "120"}
 FPS = 12
+CLIP = Path(__file__).parents[2] / "sample_videos" / "simulated-jog-126bpm.mp4"  # whole beats and strides, so it loops
 
 
 @contextmanager
 def running(folder, **options):
-    with closing(Server(folder, port=0, **options)) as server:
+    with closing(Server(folder, **{"port": 0, **options})) as server:
         thread = threading.Thread(target=server.run)
         thread.start()
         try:
@@ -50,8 +52,24 @@ class Client(httpx.Client):
     def link(self, path):
         return re.search(r'id="link"[^>]*>(?:<code>)?(.+?)<', self.post(path).text)[1]
 
+    def form(self, path, action=None):
+        """The hidden fields of a page's form, as a browser would send them. `action` picks one that has an address."""
+        opening = f'action="{action}"' if action else r'<form class="card" method="post"'
+        form = re.search(rf"(?s){opening}.*?</form>", self.get(path).text)[0]
+        return dict(re.findall(r'type="hidden" name="(\w+)" value="(.*?)"', form))
+
     def panel(self):
         return self.get("/api/panel").json()
+
+
+def raise_alert(server, person_id, kind="high", bpm=130.0):
+    """It stays open for as long as the person's first rate is waited for."""
+    server.services.ward.people.set_monitored(person_id, True)
+    server.services.ward.alerts.note(person_id, kind, time.time(), bpm)
+
+
+def stored_bytes(folder):
+    return b"".join(path.read_bytes() for path in folder.glob("monitor.sqlite3*"))
 
 
 def camera_socket(link, **options):
@@ -68,6 +86,12 @@ def closing_reason(socket):
 
 def jpeg_of(rgb):
     return cv2.imencode(".jpg", rgb[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 95])[1].tobytes()
+
+
+def short_clip(path):
+    """Ten seconds of a face at 84 bpm."""
+    scene = scenes.Scene((scenes.Actor((84,), pulse=0.008),), 10, FPS, (240, 180))
+    return scenes.write(scene, path, (*scenes.H264, "-crf", "8"))
 
 
 @cache

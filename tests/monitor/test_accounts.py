@@ -1,10 +1,12 @@
+import re
+
 from evm.monitor.throttle import Throttle
-from tests.monitor.staff import ACCOUNT, PASSWORD, Client
+from tests.monitor.staff import ACCOUNT, PASSWORD, Client, stored_bytes
 
 
 def test_secrets_are_stored_hashed(server, staff):
     link = staff.link(f"{staff.add_person()}/link")
-    stored = b"".join(path.read_bytes() for path in server.services.folder.glob("monitor.sqlite3*"))
+    stored = stored_bytes(server.services.folder)
     assert b"$argon2id$" in stored
     for secret in (PASSWORD, staff.cookies["evm_login"], link.rpartition("/")[2]):
         assert secret.encode() not in stored
@@ -65,3 +67,27 @@ def test_a_new_password_needs_the_old_and_ends_other_logins(server, staff):
         assert staff.post("/staff/password", data={**new, "old_password": PASSWORD}).status_code == 303
         assert (staff.get("/api/panel").status_code, other.get("/api/panel").status_code) == (200, 401)
         other.enter("/login", {**ACCOUNT, **new})
+
+
+def test_invitations_stay_open_side_by_side_until_one_is_revoked(server, staff, stranger):
+    first, second = staff.link("/staff/invite"), staff.link("/staff/invite")
+    assert stranger.get(first).status_code == stranger.get(second).status_code == 200
+    newest, _ = re.findall(r'action="(/staff/invitations/.+?)"', staff.get("/staff").text)
+    staff.post(newest)
+    assert (stranger.get(first).status_code, stranger.get(second).status_code) == (200, 403)
+
+
+def test_a_name_is_one_account_in_any_case_or_encoding(server, stranger):
+    with Client(server.url) as first:
+        link = first.enter(server.setup_url, {**ACCOUNT, "name": "Émile Strauß"}).link("/staff/invite")
+    for name in ("émile strauß", "E\u0301MILE  STRAUSS"):
+        assert "account with that name" in stranger.post(link, data={**ACCOUNT, "name": name}).text
+        assert stranger.post("/login", data={**ACCOUNT, "name": name}).status_code == 303
+    assert stranger.post("/login", data={**ACCOUNT, "name": "Emile Strauß"}).status_code == 401
+
+
+def test_a_login_leads_back_to_the_page_of_this_site_that_was_asked_for(staff, stranger):
+    login = stranger.get("/people/1/alerts?before=7").headers["location"]
+    assert stranger.post(login, data=ACCOUNT).headers["location"] == "/people/1/alerts?before=7"
+    for elsewhere in ("//127.0.0.1:1/", "/\\127.0.0.1:1", "/\t/127.0.0.1:1", "http://127.0.0.1:1"):
+        assert stranger.post("/login", params={"next": elsewhere}, data=ACCOUNT).headers["location"] == "/"

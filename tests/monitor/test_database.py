@@ -1,14 +1,17 @@
+import re
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import argon2
 import pytest
 
+from evm import monitor
 from evm.errors import EvmError
 from evm.monitor import status
 from evm.monitor.database import FILE_NAME, Database
 from evm.monitor.schema import MIGRATIONS
-from tests.monitor.staff import Client, running
+from tests.monitor.staff import ACCOUNT, PASSWORD, Client, running, stored_bytes
 from tests.waiting import eventually
 
 TABLES = "SELECT name, sql FROM sqlite_master ORDER BY name"
@@ -38,6 +41,49 @@ def test_a_schema_1_database_still_serves(old, monkeypatch):
 def test_a_schema_1_database_ends_up_like_a_new_one(old, database):
     with closing(Database(old)) as migrated:
         assert list(map(tuple, migrated.run(TABLES))) == list(map(tuple, database.run(TABLES)))
+
+
+def edit(folder, statement, *rows):
+    with closing(sqlite3.connect(folder / FILE_NAME)) as connection, connection:
+        connection.executemany(statement, rows or [()])
+
+
+def test_a_migration_keeps_every_value_and_dates_an_open_alert_by_the_readings(old):
+    edit(old, "INSERT INTO alerts VALUES (2, 1, 'high', 125, 1789999990, NULL, NULL)")
+    with closing(sqlite3.connect(old / FILE_NAME)) as connection:
+        names = [name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
+        before = {name: connection.execute(f"SELECT * FROM {name}").fetchall() for name in names}
+    with closing(Database(old)) as migrated:
+        for name, rows in before.items():
+            after = migrated.run(f"SELECT * FROM {name}")
+            assert [tuple(new)[: len(row)] for new, row in zip(after, rows, strict=True)] == rows
+        assert migrated.one("SELECT seen_at FROM alerts WHERE id = 2")[0] == 1790000000.5
+
+
+def test_accounts_whose_names_differ_only_in_case_both_survive(old):
+    hashed = argon2.PasswordHasher(time_cost=1, memory_cost=64).hash
+    edit(old, "INSERT INTO accounts VALUES (NULL, ?, ?)", ("Émile", hashed(PASSWORD)), ("émile", hashed(PASSWORD)))
+    edit(old, "INSERT INTO accounts VALUES (NULL, ?, ?)", ("Øy", hashed("first")), ("øy", hashed("second")))
+    with running(old) as server, Client(server.url) as staff:
+        for name, own in [("Émile", "Émile"), ("émile", "émile"), ("éMILE", "émile")]:
+            page = staff.enter("/login", {**ACCOUNT, "name": name}).get("/staff").text
+            assert f'value="{own}" autocomplete="username"' in page
+        check = server.services.accounts.check
+        assert [check("Øy", "first"), check("øy", "second"), check("øy", "first")] == [4, 5, None]
+
+
+def test_a_name_that_an_earlier_server_left_behind_is_gone_after_a_start(old):
+    edit(old, "UPDATE people SET notes = ?", ("left behind " * 600,))
+    with closing(sqlite3.connect(old / FILE_NAME, isolation_level=None)) as earlier:
+        earlier.executescript("PRAGMA journal_mode = WAL; PRAGMA secure_delete = ON; DELETE FROM people")
+        assert b"left behind" in stored_bytes(old)
+        with closing(Database(old)):
+            assert b"left behind" not in stored_bytes(old)
+
+
+def test_no_statement_needs_a_recent_sqlite():
+    source = "".join(path.read_text("utf-8") for path in Path(monitor.__file__).parent.rglob("*.py"))
+    assert re.findall(r"RETURNING|ON CONFLICT|DROP COLUMN|RENAME COLUMN|STRICT|\bOVER \(|FILTER \(", source) == []
 
 
 def test_a_migration_is_whole_or_nothing_and_a_newer_file_is_refused(old):

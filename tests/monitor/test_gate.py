@@ -17,7 +17,7 @@ OPEN = {("GET", "/login"), ("GET", "/static/style.css"), ("GET", "/static/icon.s
 
 
 def is_refused(response):
-    return response.status_code in (401, 403) or response.headers.get("location") == "/login"
+    return response.status_code in (401, 403) or response.headers.get("location", "").split("?")[0] == "/login"
 
 
 def test_every_route_is_refused_without_a_login(server, staff, stranger):
@@ -83,3 +83,14 @@ def test_a_huge_form_is_refused_and_pages_are_guarded(stranger):
     headers = stranger.get("/login").headers
     assert "default-src 'self'" in headers["content-security-policy"]
     assert headers["cache-control"] == "no-store"
+
+
+def test_every_forms_address_and_a_wrong_one_give_a_real_page(staff):
+    staff.add_person()
+    staff.post("/api/analyses", content=b"not a video")
+    for path in (path for method, path in ROUTES if method == "POST" and not path.startswith(("/api", "/setup"))):
+        answer = staff.get(path, follow_redirects=True)
+        assert (path, answer.status_code, "<h1>" in answer.text) == (path, 200, True)
+    for path in ("/people/abc", f"/people/{10**30}", "/analyses/0", "/nowhere"):
+        answer = staff.get(path)
+        assert (answer.status_code, "There is no page at this address" in answer.text) == (404, True)

@@ -1,4 +1,5 @@
 import csv
+import random
 import time
 from contextlib import suppress
 
@@ -8,8 +9,9 @@ from hypothesis import strategies as st
 
 from evm.errors import InputError
 from evm.monitor import fields
+from evm.monitor.people import People
 from evm.result import Window
-from tests.monitor.staff import PERSON
+from tests.monitor.staff import PERSON, stored_bytes
 
 
 def test_a_person_is_added_edited_and_removed_with_their_rates(server, staff):
@@ -30,7 +32,7 @@ def test_bad_input_gets_a_message(staff):
         assert (answer.status_code, answer.text.count('<p class="error"')) == (400, 1)
     assert staff.panel()["people"] == []
     person = staff.add_person()
-    for path in (f"/people/{10**30}", f"/api{person}/history?span_s=nan", f"{person}/rates.csv?span_s=-1"):
+    for path in (f"/api/people/{10**30}/history", f"/api{person}/history?span_s=nan", f"{person}/rates.csv?span_s=-1"):
         assert staff.get(path).status_code == 400
 
 
@@ -69,3 +71,47 @@ def test_fields_are_clean_or_refused(text):
         assert line.splitlines() == [line.strip()]
     with pytest.raises(InputError):
         fields.line(text + "x" * 9, "It", 8)
+
+
+def test_people_are_sorted_as_people_count(staff):
+    names = ["Bed 2", "bed 3", "Bed 10", "Émile", "Emma", "Zoe"]
+    for name in reversed(names):
+        staff.add_person(name=name)
+    assert [person["name"] for person in staff.panel()["people"]] == names
+
+
+def test_a_stale_form_is_refused_unless_it_changes_nothing_that_was_saved_since(staff):
+    person = staff.add_person()
+    mine, same = ({**PERSON, **staff.form(f"{person}/edit")} for _ in range(2))
+    staff.post(f"{person}/edit", data={**PERSON, **staff.form(f"{person}/edit"), "high_bpm": "180"})
+    assert staff.post(f"{person}/edit", data={**mine, "name": " "}).text.count(mine["was_high_bpm"]) == 1
+    assert staff.post(f"{person}/edit", data={**mine, "name": "Bike"}).status_code == 409
+    assert [(each["name"], each["high_bpm"]) for each in staff.panel()["people"]] == [("Treadmill 1", 180)]
+    assert staff.post(f"{person}/edit", data={**same, "high_bpm": "180"}).status_code == 303
+
+
+def test_nothing_of_a_removed_person_stays_in_the_files(database, tmp_path):
+    """With enough edits to move rows between pages, which leaves copies that `secure_delete` does not blank."""
+    people, chance = People(database), random.Random(0)
+
+    def form(number):
+        return {**PERSON, "name": f"<name {number}>", "notes": f"<notes {number}>" * chance.randrange(1, 120)}
+
+    numbers = [people.add(form(number)) for number in range(1, 61)]
+    for number in chance.choices(numbers, k=300):
+        people.edit(number, form(number))
+    for number in chance.sample(numbers, 30):
+        assert f"<name {number}>".encode() in stored_bytes(tmp_path)
+        people.remove(number)
+        assert f" {number}>".encode() not in stored_bytes(tmp_path)
+    assert len(people.all()) == 30
+    assert people.add(PERSON) == 61
+
+
+def test_removing_one_person_leaves_the_others_rates_and_every_login(server, staff):
+    gone, kept = staff.add_person(), staff.add_person()
+    server.services.ward.readings.add(2, 1.0, Window(0, 10, 70.0, 0.9, None, None))
+    staff.post(f"{gone}/remove")
+    assert ",70.0," in staff.get(f"{kept}/rates.csv").text
+    staff.post(f"{kept}/remove")
+    assert server.services.database.run("SELECT * FROM readings") == []

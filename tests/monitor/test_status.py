@@ -1,13 +1,11 @@
 from dataclasses import replace
 
-from evm.monitor.alerts import Alerts
 from evm.monitor.camera_meter import Reading
-from evm.monitor.people import People, Person
+from evm.monitor.people import MonitoredPerson
 from evm.monitor.status import Status
 from evm.result import Window
-from tests.monitor.staff import PERSON
 
-SOMEONE = Person(1, "Treadmill 1", "", 50, 120, False, None, True)
+SOMEONE = MonitoredPerson(1, "Treadmill 1", "", 50, 120, False, None, True)
 
 
 def reading(bpm):
@@ -44,12 +42,10 @@ def test_ten_seconds_without_a_rate_is_a_loss_and_a_first_rate_gets_longer():
     assert set(alerts_for([None] * 30, replace(SOMEONE, is_monitored=False))) == {None}
 
 
-def test_an_alert_stays_until_it_is_acknowledged(database):
-    person_id, alerts = People(database).add(PERSON), Alerts(database)
-    for kind in ("high", "high", None, "high", "lost"):
-        alerts.set(person_id, kind, 130)
-    lost, high = alerts.unacknowledged()
-    assert (lost["kind"], lost["ended_at"], high["kind"], high["count"]) == ("lost", None, "high", 2)
-    alerts.acknowledge(high["id"], "Front desk")
-    assert alerts.unacknowledged() == [lost]
-    assert [each["acknowledged_by"] for each in alerts.recent(person_id)] == [None, "Front desk", "Front desk"]
+def test_the_extreme_counts_from_the_first_rate_across_the_limit():
+    for rates, extreme in (([200, 80, 150, 130, 125], 150), ([30, 80, 41, 44, 45], 41)):
+        status = Status(0.0)
+        for now_s, bpm in enumerate(rates, 1):
+            status.take(reading(bpm), now_s)
+            status.review(SOMEONE, now_s)
+        assert status.extreme_bpm() == extreme

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
 
 from fastapi import APIRouter, Request, Response
 
 from evm.errors import InputError
 from evm.monitor.accounts import LEAST_PASSWORD
 from evm.monitor.gate import COOKIE
+from evm.monitor.names import folded
 from evm.monitor.pages import go_to, page
 from evm.monitor.routes.needs import Monitor
 from evm.monitor.services import Services
@@ -38,7 +40,7 @@ def log_in(request: Request, monitor: Monitor) -> Response:
         return response
     except InputError as error:
         return page(request, "login.html", 401, name=name, is_new=False, error=error)
-    return logged_in(request, monitor, account_id)
+    return logged_in(request, monitor, account_id, _asked_for(request))
 
 
 @router.post("/logout")
@@ -65,7 +67,7 @@ def set_up(request: Request, token: str, monitor: Monitor) -> Response:
 
 def check_password(request: Request, monitor: Services, name: str, password: str) -> int:
     """The account's id. Failures count against both the name and the address."""
-    keys = f"name {' '.join(name.split()).lower()[:60]}", f"address {request.client.host if request.client else ''}"
+    keys = f"name {folded(name)[:60]}", f"address {request.client.host if request.client else ''}"
     if wait_s := monitor.throttle.admit(*keys):
         raise TooManyTries(wait_s)
     account_id = monitor.accounts.check(name, password)
@@ -86,3 +88,9 @@ def logged_in(request: Request, monitor: Services, account_id: int, path: str = 
     response, token = go_to(path), monitor.accounts.log_in(account_id)
     response.set_cookie(COOKIE, token, httponly=True, samesite="lax", secure=request.url.scheme == "https")
     return response
+
+
+def _asked_for(request: Request) -> str:
+    """Only a path of this site: a browser takes `//name` and `/\\name` for another."""
+    path = request.query_params.get("next", "")
+    return path if re.fullmatch(r"/(?![/\\])[^\x00-\x1f]*", path) else "/"

@@ -2,23 +2,32 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+import os
+from pathlib import Path, PurePosixPath
 from typing import Annotated, Any
 
 import anyio
-from fastapi import APIRouter, Depends, HTTPException, Request, Response
-from fastapi.responses import FileResponse, JSONResponse
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
 from evm.errors import EvmError
-from evm.monitor.pages import go_to, page
+from evm.monitor.limits import Limits
+from evm.monitor.pages import go_to, page, saved_as
 from evm.monitor.routes.needs import Id, Monitor
+from evm.monitor.wording import page_for_the_web
+from evm.reference.formats import REFERENCE_SUFFIXES
+from evm.settings.schema import MOST_FPS
 
 router = APIRouter()
 
-# The report carries its own styles and pictures. It runs no script, and may be framed by our page.
-_REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'self'; sandbox"
+# The report carries its own styles and pictures, plays the video beside it, and may be framed by our page. It keeps our
+# origin, or the login's cookie would not go with its request for the video.
+_REPORT_POLICY = (
+    "default-src 'none'; img-src data:; style-src 'unsafe-inline'; media-src 'self'; frame-ancestors 'self'; "
+    "sandbox allow-same-origin allow-downloads"
+)
 
 
 def _analysis(analysis_id: Id, monitor: Monitor) -> dict[str, Any]:
@@ -33,24 +42,49 @@ Analysis = Annotated[dict[str, Any], Depends(_analysis)]
 
 @router.get("/analyses")
 def analyses_page(request: Request, monitor: Monitor) -> Response:
-    return page(request, "analyses.html", analyses=monitor.analyses.all(), most_bytes=monitor.limits.upload_bytes)
+    values = {"limits": monitor.limits, "strap_suffixes": REFERENCE_SUFFIXES, "most_fps": MOST_FPS}
+    return page(request, "analyses.html", analyses=monitor.analyses.all(), **values)
+
+
+@router.get("/api/analyses")
+def analyses_state(monitor: Monitor) -> Response:
+    room = monitor.limits.waiting_uploads - monitor.analyses.unfinished()
+    return JSONResponse({"analyses": monitor.analyses.all(), "room": room})
 
 
 @router.post("/api/analyses")
-async def upload(request: Request, monitor: Monitor, name: str = "") -> Response:
-    """The body is the video itself."""
-    limits = monitor.limits
-    _check_size(int(request.headers.get("content-length", 0)), limits.upload_bytes)
+async def upload(
+    request: Request,
+    monitor: Monitor,
+    name: str = "",
+    capture_fps: Annotated[float | None, Query(ge=0.01, le=MOST_FPS)] = None,
+    strap_name: str = "strap",
+    strap_bytes: Annotated[int, Query(ge=0, le=Limits.strap_bytes)] = 0,
+    offset: Annotated[str | None, Query(pattern=r"^(auto|-?[0-9]{1,6}(\.[0-9]{1,6})?)$")] = None,
+) -> Response:
+    """The body is the video itself, after the `strap_bytes` of a strap file if there is one."""
+    limits, analyses = monitor.limits, monitor.analyses
+    _check_size(int(request.headers.get("content-length", 0)) - strap_bytes, limits.upload_bytes)
+    if offset and not strap_bytes:
+        raise HTTPException(400, "A strap offset needs a strap file. Add one, or leave the offset empty.")
+    given = {
+        "capture_fps": capture_fps,
+        "strap": strap_name if strap_bytes else None,
+        "offset": offset if offset in (None, "auto") else float(offset or 0),
+    }
+    options = {key: value for key, value in given.items() if value is not None}
     try:
-        analysis_id, path = await run_in_threadpool(monitor.analyses.begin, name, most_waiting=limits.waiting_uploads)
+        analysis_id, *paths = await run_in_threadpool(
+            analyses.begin, name, options, most_waiting=limits.waiting_uploads
+        )
     except EvmError as error:
         raise HTTPException(429, str(error)) from error
     try:
-        await _save(request, path, limits.upload_bytes)
+        await _save(request, *paths, strap_bytes=strap_bytes, most_bytes=limits.upload_bytes)
     except BaseException:
-        monitor.analyses.remove(analysis_id)
+        analyses.remove(analysis_id)
         raise
-    await run_in_threadpool(monitor.analyses.submit, analysis_id, path)
+    await run_in_threadpool(analyses.submit, analysis_id)
     return JSONResponse({"id": analysis_id}, 201)
 
 
@@ -68,8 +102,13 @@ def analysis_page(request: Request, analysis: Analysis) -> Response:
 def analysis_file(analysis: Analysis, name: str, monitor: Monitor) -> Response:
     if name not in analysis["files"]:
         raise HTTPException(404, "This analysis has no such file.")
-    headers = {"Content-Security-Policy": _REPORT_POLICY} if name.endswith(".html") else None
-    return FileResponse(monitor.analyses.file(analysis["id"], name), headers=headers)
+    path, is_shown = monitor.analyses.file(analysis["id"], name), name.endswith((".html", ".mp4"))
+    # With the id, because a phone may give every video the same name.
+    headers = saved_as(f"{PurePosixPath(analysis['name']).stem} {analysis['id']} {name}", is_shown=is_shown)
+    headers["Content-Security-Policy"] = _REPORT_POLICY
+    if name.endswith(".html"):
+        return HTMLResponse(page_for_the_web(path.read_text("utf-8")), headers=headers)
+    return FileResponse(path, headers=headers)
 
 
 @router.post("/analyses/{analysis_id}/remove")
@@ -78,15 +117,21 @@ def remove_analysis(analysis: Analysis, monitor: Monitor) -> Response:
     return go_to("/analyses")
 
 
-async def _save(request: Request, path: Path, most_bytes: int) -> None:
-    size = 0
+async def _save(request: Request, video: Path, strap: Path, *, strap_bytes: int, most_bytes: int) -> None:
+    size, head = 0, bytearray()
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        async with await anyio.open_file(path, "wb") as file:
+        video.parent.mkdir(parents=True, exist_ok=True)
+        async with await anyio.open_file(video, "wb") as file:
             async for chunk in request.stream():
-                size += len(chunk)
+                split = strap_bytes - len(head)
+                head += chunk[:split]
+                size += await file.write(chunk[split:])
                 _check_size(size, most_bytes)
-                await file.write(chunk)
+            await file.flush()
+            await run_in_threadpool(os.fsync, file.wrapped.fileno())
+        if head:
+            strap.parent.mkdir()
+            await anyio.Path(strap).write_bytes(head)
     except OSError as error:
         raise HTTPException(507, f"The video cannot be stored: {error.strerror}. Free some space.") from error
     except ClientDisconnect:

@@ -13,7 +13,7 @@ from starlette.concurrency import run_in_threadpool
 
 from evm.errors import EvmError, InputError
 from evm.monitor.camera_meter import JPEG_QUALITY
-from evm.monitor.cameras import Camera
+from evm.monitor.cameras import CameraConnection
 from evm.monitor.pages import STATIC, page
 from evm.monitor.routes.needs import Monitor
 from evm.monitor.services import Services
@@ -22,7 +22,7 @@ from evm.monitor.status import STALE_S
 router = APIRouter(prefix="/camera/{token}")
 
 REFUSED, TRY_AGAIN = 1008, 1013  # WebSocket close codes
-_SCRIPTS = ("camera.js", "jpeg_worker.js")
+_SCRIPTS = ("camera.js", "jpeg_worker.js", "rounding.js")
 _TELL_S = 0.5
 _SILENCE_S = 30.0
 
@@ -56,7 +56,7 @@ async def frames(socket: WebSocket, token: str, monitor: Monitor) -> None:
                 await run_in_threadpool(monitor.ward.disconnect, camera)
 
 
-async def _relay(socket: WebSocket, camera: Camera, monitor: Services) -> None:
+async def _relay(socket: WebSocket, camera: CameraConnection, monitor: Services) -> None:
     heard_s, told_s = time.monotonic(), 0.0
     while not camera.ended:
         try:

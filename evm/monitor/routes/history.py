@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Response
-from fastapi.responses import FileResponse, JSONResponse, StreamingResponse
+from fastapi.responses import FileResponse, JSONResponse
 
-from evm.monitor.pages import go_to
-from evm.monitor.people import Person
+from evm.monitor.pages import csv_download, go_to, saved_as
+from evm.monitor.people import MonitoredPerson
 from evm.monitor.recordings import list_recordings
 from evm.monitor.routes.needs import Monitor, Someone
 from evm.monitor.services import Services
@@ -48,14 +48,12 @@ async def picture(person: Someone, monitor: Monitor, magnified: bool = False, af
 
 @router.get("/people/{person_id}/rates.csv")
 def export(person: Someone, monitor: Monitor, span_s: Annotated[float, _SPAN] = 1e10) -> Response:
-    headers = {"Content-Disposition": f'attachment; filename="rates-{person.id}.csv"'}
-    rows = monitor.ward.readings.csv(person, time.time() - span_s)
-    return StreamingResponse(rows, media_type="text/csv", headers=headers)
+    return csv_download(f"{person.name} rates", monitor.ward.readings.csv(person, time.time() - span_s))
 
 
 @router.get("/people/{person_id}/recordings/{name}")
 def recording(person: Someone, name: str, monitor: Monitor) -> Response:
-    return FileResponse(_recording(monitor, person, name))
+    return FileResponse(_recording(monitor, person, name), headers=saved_as(f"{person.name} {name}", is_shown=True))
 
 
 @router.post("/people/{person_id}/recordings/{name}/remove")
@@ -64,7 +62,7 @@ def remove_recording(person: Someone, name: str, monitor: Monitor) -> Response:
     return go_to(f"/people/{person.id}")
 
 
-def _recording(monitor: Services, person: Person, name: str) -> Path:
+def _recording(monitor: Services, person: MonitoredPerson, name: str) -> Path:
     path = list_recordings(monitor.ward.recordings_folder(person.id)).get(name)
     if path is None:
         raise HTTPException(404, "There is no such recording. It may have been deleted.")

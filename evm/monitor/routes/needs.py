@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Path
 from starlette.requests import HTTPConnection
 
-from evm.monitor.people import Person
+from evm.monitor.people import MonitoredPerson
 from evm.monitor.services import Services
 
 
@@ -19,11 +19,11 @@ Id = Annotated[int, Path(ge=1, lt=2**63)]
 Monitor = Annotated[Services, Depends(_services)]
 
 
-def _person(person_id: Id, monitor: Monitor) -> Person:
+def _person(person_id: Id, monitor: Monitor) -> MonitoredPerson:
     person = monitor.ward.people.get(person_id)
     if person is None:
         raise HTTPException(404, "There is no such person. They may have been removed.")
     return person
 
 
-Someone = Annotated[Person, Depends(_person)]
+Someone = Annotated[MonitoredPerson, Depends(_person)]

@@ -1,4 +1,4 @@
-"""Everyone's current rate, and the alerts."""
+"""Everyone's current rate, and the alerts that wait to be acknowledged."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse
 
 from evm.monitor.pages import page
-from evm.monitor.routes.needs import Id, Monitor
+from evm.monitor.routes.needs import Monitor
 from evm.monitor.status import STALE_S
 
 router = APIRouter()
@@ -22,9 +22,3 @@ def panel(monitor: Monitor) -> Response:
     ward = monitor.ward
     people = [ward.status(person) for person in ward.people.all()]
     return JSONResponse({"stale_s": STALE_S, "people": people, "alerts": ward.alerts.unacknowledged()})
-
-
-@router.post("/api/alerts/{alert_id}/acknowledge")
-def acknowledge(request: Request, alert_id: Id, monitor: Monitor) -> Response:
-    monitor.ward.acknowledge(alert_id, request.state.login.name)
-    return Response(status_code=204)

@@ -8,21 +8,35 @@ from evm.errors import InputError
 from evm.monitor.accounts import LEAST_PASSWORD
 from evm.monitor.pages import go_to, link_to, page
 from evm.monitor.routes.access import check_password, logged_in, new_password
+from evm.monitor.routes.links import is_script, link_token
 from evm.monitor.routes.needs import Id, Monitor
 from evm.monitor.services import Services
+from evm.monitor.tokens import new_token
 
 router = APIRouter()
 
 
 @router.get("/staff")
-def staff_page(request: Request, monitor: Monitor, changed: bool = False) -> Response:
-    return _page(request, monitor, changed=changed)
+def staff_page(request: Request, monitor: Monitor, changed: bool = False, made: str = "") -> Response:
+    token = link_token(request, made)
+    link = link_to(request, f"/setup/{token}") if monitor.accounts.is_invited(token) else None
+    return _page(request, monitor, changed=changed, link=link)
 
 
 @router.post("/staff/invite")
 def invite(request: Request, monitor: Monitor) -> Response:
-    token = monitor.accounts.invite(request.state.login.account_id)
-    return _page(request, monitor, link=link_to(request, f"/setup/{token}"))
+    seed, invitee = new_token(), request.state.form.get("invitee", "")
+    try:
+        monitor.accounts.invite(link_token(request, seed), by=request.state.login.account_id, invitee=invitee)
+    except InputError as error:
+        return _page(request, monitor, 400, error=error)
+    return staff_page(request, monitor, made=seed) if is_script(request) else go_to(f"/staff?made={seed}")
+
+
+@router.post("/staff/invitations/{token_hash}/revoke")
+def revoke_invitation(token_hash: str, monitor: Monitor) -> Response:
+    monitor.accounts.revoke(token_hash)
+    return go_to("/staff")
 
 
 @router.post("/staff/password")
@@ -46,5 +60,6 @@ def remove_account(request: Request, account_id: Id, monitor: Monitor) -> Respon
 
 
 def _page(request: Request, monitor: Services, status: int = 200, **values: object) -> Response:
-    values = {"link": None, "changed": False, "accounts": monitor.accounts.all(), "least": LEAST_PASSWORD, **values}
+    listed = {"accounts": monitor.accounts.all(), "invitations": monitor.accounts.invitations()}
+    values = {"link": None, "changed": False, "least": LEAST_PASSWORD, **listed, **values}
     return page(request, "staff.html", status, **values)

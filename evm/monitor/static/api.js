@@ -1,26 +1,40 @@
 // Talk to the server.
 
 export const csrfToken = document.querySelector("meta[name=csrf-token]").content;
+const timer = new Worker("/static/timer_worker.js");
+const paused = new Map();
+let pauses = 0;
+let isLeaving = false;
 
+// A failure is an error whose message can be shown.
 export async function request(path, options = {}) {
-  const response = await fetch(path, {
-    ...options,
-    headers: { "X-CSRF-Token": csrfToken },
-    signal: AbortSignal.timeout(10000),
+  const sent = { ...options, headers: { "X-CSRF-Token": csrfToken }, signal: AbortSignal.timeout(10000) };
+  const response = await fetch(path, sent).catch(() => {
+    throw new Error("The server cannot be reached.");
   });
-  if (response.status === 401) location.assign("/login");
-  if (!response.ok) throw new Error((await response.json()).error);
-  return response;
+  if (response.status === 401) logIn();
+  if (response.ok) return response;
+  const answer = await response.json().catch(() => null);
+  throw new Error(answer?.error ?? `The server failed (${response.status}).`);
 }
 
 export async function getJson(path) {
   return (await request(path)).json();
 }
 
+function logIn() {
+  if (!isLeaving) location.assign(`/login?${new URLSearchParams({ next: location.pathname + location.search })}`);
+  isLeaving = true;
+}
+
+export function pause(ms) {
+  timer.postMessage([++pauses, ms]);
+  return new Promise((resume) => paused.set(pauses, resume));
+}
+
+timer.onmessage = ({ data: number }) => (paused.get(number)(), paused.delete(number));
+
 // Call `work` again and again. A failure calls `onFailure`, and waits a second.
 export async function repeat(work, pauseMs, onFailure = () => {}) {
-  for (;;) {
-    const waitMs = await work().then(() => pauseMs, (error) => (onFailure(error), 1000));
-    await new Promise((resume) => setTimeout(resume, waitMs));
-  }
+  for (;;) await pause(await work().then(() => pauseMs, (error) => (onFailure(error), 1000)));
 }

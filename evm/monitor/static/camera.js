@@ -1,5 +1,7 @@
 // Send the camera's frames to the monitor, each with the time at which it was captured.
 
+import { whole } from "./rounding.js";
+
 const REFUSED = 1008;
 const MOST_ENCODING = 3;
 const MOST_BUFFERED = 500_000; // bytes; beyond this the network is behind, and frames are skipped
@@ -16,7 +18,7 @@ let timers = {};
 
 function show(message, bpm = null) {
   if (byId("status").textContent !== message) byId("status").textContent = message;
-  byId("bpm").textContent = bpm === null ? "––" : Math.round(bpm);
+  byId("bpm").textContent = bpm === null ? "––" : whole(bpm);
   clearTimeout(timers.stale);
 }
 

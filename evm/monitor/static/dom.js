@@ -6,6 +6,10 @@ export function element(tag, properties, ...children) {
   return made;
 }
 
+export function showTimes(root) {
+  for (const time of root.querySelectorAll("time[data-at]")) time.textContent = moment(time.dataset.at);
+}
+
 export function moment(at) {
   const date = new Date(1000 * at);
   return date.toDateString() === new Date().toDateString() ? date.toLocaleTimeString() : date.toLocaleString();

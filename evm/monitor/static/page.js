@@ -1,9 +1,15 @@
 // What every staff page has.
 
 import "./alerts.js";
-import { moment } from "./dom.js";
+import "./sound.js";
+import { showTimes } from "./dom.js";
 
 for (const form of document.querySelectorAll("form[data-confirm]")) {
   form.addEventListener("submit", (event) => confirm(form.dataset.confirm) || event.preventDefault());
 }
-for (const time of document.querySelectorAll("time[data-at]")) time.textContent = moment(time.dataset.at);
+showTimes(document);
+
+// A form on a page that Back has restored is sent on purpose, so the server must not take it for a repeat.
+addEventListener("pageshow", ({ persisted }) => {
+  if (persisted) for (const id of document.getElementsByName("form_id")) id.value += "+";
+});

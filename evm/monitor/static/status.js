@@ -1,6 +1,7 @@
 // Everyone's status. A rate is withdrawn here when it grows stale, whether or not the server can be reached.
 
 import { getJson, repeat } from "./api.js";
+import { whole } from "./rounding.js";
 
 const LABELS = { ok: "In range", high: "Too high", low: "Too low", lost: "Signal lost", waiting: "No rate", off: "Off", unknown: "Unknown" };
 const listeners = [];
@@ -14,9 +15,9 @@ export function onStatus(listener) {
 
 export function showRate(tile, person) {
   const details = person.bpm === null ? [person.explanation] : [`Confidence ${Math.round(100 * person.confidence)}%`];
-  if (person.bpm !== null && person.cadence_spm) details.push(`${Math.round(person.cadence_spm)} steps/min`);
+  if (person.bpm !== null && person.cadence_spm) details.push(`${whole(person.cadence_spm)} steps/min`);
   const texts = {
-    bpm: person.bpm === null ? "––" : Math.round(person.bpm),
+    bpm: person.bpm === null ? "––" : whole(person.bpm),
     state: LABELS[person.state],
     detail: details.join(" · "),
     range: `Range ${person.low_bpm} to ${person.high_bpm}` + (person.fps ? ` · ${person.fps} fps` : ""),
@@ -41,5 +42,5 @@ repeat(async () => {
   [latest, asked] = [await getJson("/api/panel"), now];
   publish();
 }, 250);
-setInterval(publish, 250);
+repeat(async () => publish(), 250, reportError);
 document.addEventListener("visibilitychange", publish);

@@ -1,0 +1,63 @@
+import threading
+
+import pytest
+
+from evm.monitor.routes import analyses
+from tests.monitor.staff import short_clip
+
+DROP = """
+    const dataTransfer = new DataTransfer();
+    for (const name of arguments[0]) dataTransfer.items.add(new File(["some bytes"], name));
+    document.dispatchEvent(new DragEvent("drop", { dataTransfer }))"""
+WOULD_WARN = "return !dispatchEvent(new Event('beforeunload', { cancelable: true }))"
+
+
+def test_dropped_videos_all_arrive_and_leaving_warns_until_they_have(server, staff, browser, visit, monkeypatch):
+    may_save, save = threading.Event(), analyses._save
+
+    async def slow(*arguments, **options):
+        await analyses.run_in_threadpool(may_save.wait, 90)
+        await save(*arguments, **options)
+
+    monkeypatch.setattr(analyses, "_save", slow)
+    object.__setattr__(server.services.limits, "waiting_uploads", 1)  # so the second has to wait for room
+    names = ["Zoë's run & jog.mp4", "Zoe\u0308 <i>2.mov"]
+    visit("/analyses")
+    browser.fill(capture_fps="240")
+    browser.run(DROP, [names[0], "strap.FIT", names[1]])
+    browser.find("#uploads progress")
+    assert browser.run(WOULD_WARN)
+    may_save.set()
+    browser.wait(lambda: len(browser.shown("#videos li", "Failed")) == 2)
+    assert [link.text for link in browser.shown("#videos a")] == names[::-1]
+    assert len(browser.shown("#videos li", "captured at 240 fps · with strap.FIT")) == 2
+    assert not browser.run(WOULD_WARN)
+    assert browser.find("[name=capture_fps]").get_property("value") == ""
+
+
+def test_an_upload_that_fails_can_be_sent_again(server, staff, browser, visit):
+    visit("/analyses")
+    (server.services.folder / "analyses").touch()  # so that nothing can be stored
+    browser.run(DROP, ["run.mp4"])
+    browser.find("#uploads li", "cannot be stored")
+    assert browser.run(WOULD_WARN)
+    (server.services.folder / "analyses").unlink()
+    browser.press("Try again")
+    browser.find("h1", "run.mp4")
+
+
+@pytest.fixture(scope="module")
+def clip(tmp_path_factory):
+    return short_clip(tmp_path_factory.mktemp("upload") / "Zoë's run.mp4")
+
+
+def test_an_upload_with_a_strap_file_gives_a_report(staff, browser, visit, clip, tmp_path):
+    (tmp_path / "strap.csv").write_text("".join(["time_s,bpm\n", *(f"{at},84\n" for at in range(12))]))
+    visit("/analyses")
+    browser.find("[name=strap]").send_keys(str(tmp_path / "strap.csv"))
+    browser.find("#drop input").send_keys(str(clip))
+    assert browser.find("#outcome").text in ("83 bpm", "84 bpm", "85 bpm")
+    browser.find("a", "comparison.json")
+    browser.driver.switch_to.frame(browser.find("iframe"))
+    browser.find("h1", clip.name)
+    browser.driver.switch_to.default_content()
