@@ -25,6 +25,8 @@ class Analysis:
     max_bpm: float | None
     stages: tuple[Stage, ...]
     files: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # warnings of the run that the result does not hold
+    study_page: str | None = None  # the address of the study's report, relative to this folder
 
 
 def write_folder(analysis: Analysis, *, person: int | None, pictures: bool) -> Analysis:

@@ -1,0 +1,37 @@
+"""What is said first about a person, the same in a terminal, on a page and in a notebook."""
+
+from __future__ import annotations
+
+from collections import Counter
+from statistics import fmean
+
+from evm.result import REASONS, Person
+
+SURE = 0.795  # the default --min-confidence, as two decimals show it
+
+
+def name_of(person: Person) -> str:
+    return f"Person {person.id} ({person.region})"
+
+
+def doubt(person: Person) -> str:
+    """A warning if the rates would have been withheld by default, as a recipe's often are. Otherwise empty."""
+    chances = [window.confidence for window in person.windows if window.bpm is not None]
+    if not chances or fmean(chances) >= SURE:
+        return ""
+    return f"The confidence is only {fmean(chances):.2f}, so this may not be the pulse."
+
+
+def cadence_spm(person: Person) -> float | None:
+    steps = [window.cadence_spm for window in person.windows if window.cadence_spm is not None]
+    return fmean(steps) if steps else None
+
+
+def gaps(person: Person) -> list[tuple[str, int]]:
+    """Each reason for no rate with its number of windows, commonest first."""
+    return Counter(window.reason or "unknown" for window in person.windows if window.bpm is None).most_common()
+
+
+def why_no_rate(person: Person) -> str:
+    """The commonest reason, as a sentence."""
+    return next((REASONS.get(reason, reason) for reason, _ in gaps(person)), "")
