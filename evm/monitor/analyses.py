@@ -10,17 +10,17 @@ import sqlite3
 import threading
 import time
 from collections.abc import Mapping
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from evm.errors import EvmError
 from evm.monitor.analysis_worker import Outcome, analyze_upload
-from evm.monitor.children import messages, start_child
 from evm.monitor.database import Database
 from evm.monitor.names import file_name, upload_name
 from evm.monitor.wording import for_the_web
-from evm.pipeline.analyze import FILES
+from evm.processes import messages, start_child
+from evm.report.folder import NAMES
 
 _CUT_OFF = Outcome("failed", "The server stopped before the whole video had arrived. Upload it again.")
 _CRASHED = Outcome("failed", "The analysis crashed. Check the free memory, or export the video again.")
@@ -32,8 +32,8 @@ log = logging.getLogger("evm.monitor")
 class Analyses:
     """A row's `state` goes from uploading to waiting, running, and done or failed. A restart keeps the queue."""
 
-    def __init__(self, database: Database, folder: Path) -> None:
-        self._database, self._folder = database, folder
+    def __init__(self, database: Database, folder: Path, detector: str = "auto") -> None:
+        self._database, self._folder, self._detector = database, folder, detector
         self._progress: dict[int, tuple[str, float | None]] = {}
         self._waiting: queue.SimpleQueue[int | None] = queue.SimpleQueue()
         self._is_halted = False
@@ -54,7 +54,8 @@ class Analyses:
         row = self._database.one("SELECT * FROM analyses WHERE id = ?", analysis_id)
         if row is None:
             return None
-        files = [name for name in FILES if row["state"] == "done" and self.file(analysis_id, name).exists()]
+        found = self.file(analysis_id, "").glob("*") if row["state"] == "done" else ()
+        files = sorted(path.name for path in found if NAMES.fullmatch(path.name))
         return {**self._described(row), "files": files}
 
     def file(self, analysis_id: int, name: str) -> Path:
@@ -122,6 +123,7 @@ class Analyses:
             return None
         self._set(analysis_id, Outcome("running"))
         options = {name: value for name, value in analysis["options"].items() if name != "strap"}
+        options["detector"] = self._detector
         video, strap = self._received(analysis_id, _UPLOAD), self._received(analysis_id, _STRAP)
         process, pipe = start_child(analyze_upload, video, strap, self.file(analysis_id, ""), options)
         outcome = None
@@ -142,12 +144,10 @@ class Analyses:
 
     def _tidy(self, analysis_id: int) -> None:
         """Delete all but the results of an analysis that is done."""
+        home = self.file(analysis_id, "")
         is_done = self._database.one("SELECT 1 FROM analyses WHERE id = ? AND state = 'done'", analysis_id)
-        for name in (_UPLOAD, _STRAP) if is_done else ("",):
-            shutil.rmtree(self.file(analysis_id, name), ignore_errors=True)
-        for partial in self.file(analysis_id, "").glob(".*.part.*"):  # of a run that was killed
-            with suppress(OSError):
-                partial.unlink()
+        for folder in list(filter(Path.is_dir, home.glob("*"))) if is_done else [home]:
+            shutil.rmtree(folder, ignore_errors=True)
 
     def _set(self, analysis_id: int, outcome: Outcome) -> None:
         self._database.run("UPDATE analyses SET state = ?, message = ?, note = ? WHERE id = ?", *outcome, analysis_id)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
+import threading
 import time
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +13,10 @@ from typing import Any, NamedTuple
 
 from evm.errors import EvmError
 from evm.pipeline.analyze import analyze
+from evm.report.folder import Analysis
 from evm.result import Result
+from evm.video import probe
+from evm.wording import naming_flags
 
 
 class Outcome(NamedTuple):
@@ -24,27 +29,33 @@ def analyze_upload(pipe: Any, video: Path, strap: Path | None, folder: Path, opt
     """Sends its progress, as the job and the share that is done, and then an `Outcome`."""
     if hasattr(os, "nice"):
         os.nice(10)  # the cameras come first
-    offset, note = options.pop("offset", None), ""
-    run = partial(analyze, video, folder, overwrite=True, progress=_progress_to(pipe), **options)
-
-    def worded(error: EvmError) -> str:
-        text = str(error)
-        for path in filter(None, (video, strap)):
-            text = text.replace(str(path), path.name)
-        return text.replace(f"{folder}{os.sep}", "")
-
-    try:
+    threading.Thread(target=_end_with_the_server, daemon=True).start()
+    offset, problem = options.pop("offset", None), ""
+    written: list[Analysis] = []
+    run = partial(analyze, video, folder, overwrite=True, progress=_progress_to(pipe), on_written=written.append)
+    # The upload is not kept, so a strap file that does not fit must not cost the rates.
+    for comparing in [{"reference": strap, "offset": offset}, {}] if strap else [{}]:
         try:
-            result = run(reference=strap, offset=offset if strap else None)
+            with naming_flags():
+                probe(video)  # or a text file would be taken for a colour trace
+                run(**options, **comparing)
         except EvmError as error:
-            if strap is None:
-                raise
-            # The upload is not kept, so a strap file that does not fit must not cost the rates.
-            note, result = f"The strap file was not used. {worded(error)}", run()
-    except EvmError as error:
-        pipe.send(Outcome("failed", worded(error)))
+            problem = (written[0].problem or "") if written else str(error)
+        if written:
+            break
+    for path in filter(None, (video, strap)):
+        problem = problem.replace(str(path), path.name)
+    if written:
+        pipe.send(Outcome("done", _headline(written[0].result), problem and f"The strap file was not used. {problem}"))
     else:
-        pipe.send(Outcome("done", _headline(result), note))
+        pipe.send(Outcome("failed", problem))
+
+
+def _end_with_the_server() -> None:
+    """The next server resumes this video, and must find its folder free."""
+    if server := multiprocessing.parent_process():
+        server.join()
+        os._exit(1)
 
 
 def _headline(result: Result) -> str:

@@ -29,20 +29,20 @@ _RIVAL = 0.75  # a face this wide, relative to the largest, could be the person
 
 
 @dataclass(frozen=True)
-class Reading:
+class CameraReading:
     window: Window
     fps: float
     spectrum: dict[str, list[float]] | None = None  # `bpm`, and `power` with a peak of 1
 
 
 class CameraMeter:
-    def __init__(self) -> None:
+    def __init__(self, detector: str = "auto") -> None:
         # With the band fixed, a slow camera gives no rate rather than a fast pulse's alias.
-        self._rater = LiveRater(Settings(search_bpm=SEARCH_BPM), lookahead_s=_LOOKAHEAD_S)
+        self._rater = LiveRater(Settings(search_bpm=SEARCH_BPM, detector=detector), lookahead_s=_LOOKAHEAD_S)
         self._skin: tuple[RoiTrack, LiveSkinMagnifier] | None = None
         self._bpm: float | None = None
 
-    def add(self, frame: RgbFrame) -> Reading | None:
+    def add(self, frame: RgbFrame) -> CameraReading | None:
         """A reading, once a second."""
         update = self._rater.update(frame.time_s)
         self._rater.add(frame)
@@ -51,11 +51,11 @@ class CameraMeter:
         person, window = self._choose(update)
         self._bpm = window.bpm
         if person is None:
-            return Reading(window, update.fps)
+            return CameraReading(window, update.fps)
         roi = self._rater.rois[person.id]
         if not self._skin or self._skin[0] is not roi:
             self._skin = roi, LiveSkinMagnifier(roi.skin, alpha=MAGNIFIERS["color"].alpha)
-        return Reading(window, update.fps, _spectrum(self._rater.measurements.get(person.id), window))
+        return CameraReading(window, update.fps, _spectrum(self._rater.measurements.get(person.id), window))
 
     def follow_pulse(self, frame: RgbFrame) -> None:
         """Call it after each `add` while `magnified` pictures are wanted."""

@@ -26,11 +26,11 @@ class Shot:
     magnify: bool
 
 
-def serve_camera(pipe: Any, folder: Path) -> None:
-    """Sends a `Reading`, the `bytes` of a magnified JPEG, or a `str` for the log. None from the server ends it."""
+def serve_camera(pipe: Any, folder: Path, detector: str) -> None:
+    """Sends a `CameraReading`, the `bytes` of a magnified JPEG, or a `str` for the log. A None ends it."""
     cv2.setNumThreads(1)  # the other cores are the other cameras'
-    meter, drawn_s = CameraMeter(), -_BUSY_DRAW_S
-    with closing(CameraRecorder(folder)) as reel:
+    meter, drawn_s = CameraMeter(detector), -_BUSY_DRAW_S
+    with closing(CameraRecorder(folder)) as recorder:
         for shot in messages(pipe):
             if shot is None:
                 return
@@ -47,5 +47,5 @@ def serve_camera(pipe: Any, folder: Path) -> None:
                 drawn_s = shot.time_s
                 bgr = cv2.cvtColor(meter.magnified(frame), cv2.COLOR_RGB2BGR)
                 pipe.send(cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY - 10])[1].tobytes())
-            if problem := reel.add(frame) if shot.keep else reel.close():
+            if problem := recorder.add(frame) if shot.keep else recorder.close():
                 pipe.send(problem)

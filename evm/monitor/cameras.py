@@ -9,12 +9,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from evm.monitor.camera_meter import Reading
+from evm.monitor.camera_meter import CameraReading
 from evm.monitor.camera_worker import Shot, serve_camera
-from evm.monitor.children import messages, start_child
 from evm.monitor.frame_messages import Intake, unpack
 from evm.monitor.limits import Limits
 from evm.monitor.people import MonitoredPerson
+from evm.processes import messages, start_child
 from evm.streaming.backlog import Backlog
 
 _THIN_S, _WAITING_S = 0.3, 1.5  # of frames waiting for the worker: when thinning starts, and the most
@@ -28,7 +28,12 @@ class CameraConnection:
     """`on_reading` is called on another thread, with each reading and the monotonic time at which its window ended."""
 
     def __init__(
-        self, person: MonitoredPerson, folder: Path, limits: Limits, on_reading: Callable[[Reading, float], None]
+        self,
+        person: MonitoredPerson,
+        folder: Path,
+        limits: Limits,
+        detector: str,
+        on_reading: Callable[[CameraReading, float], None],
     ) -> None:
         self.person = person
         self.ended: str | None = None  # why, once it has
@@ -38,7 +43,7 @@ class CameraConnection:
         self._backlog: Backlog[Shot] = Backlog(_WAITING_S, 32 << 20, thin_s=_THIN_S)
         self._pictures = {False: (0.0, b""), True: (0.0, b"")}  # by whether it is magnified: when it came, and the JPEG
         self._watched_s = -_WATCHED_S
-        self._process, self._pipe = start_child(serve_camera, folder)
+        self._process, self._pipe = start_child(serve_camera, folder, detector)
         self._sender = threading.Thread(target=self._send, daemon=True)
         self._receiver = threading.Thread(target=self._receive, daemon=True)
         self._sender.start()

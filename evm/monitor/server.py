@@ -45,7 +45,7 @@ class Server:
         with ExitStack() as opened:
             self._socket = opened.enter_context(_listen(host, port))
             self.services = opened.enter_context(closing(Services(data, limits)))
-            self.notes: list[str] = []
+            self.notes = list(self.services.notes)
             if tls_self_signed and not tls_cert:
                 tls_cert = tls.self_signed(data, host)
                 self.notes.append(f"Browsers will warn of the certificate. Its SHA-256 is {tls.fingerprint(tls_cert)}.")

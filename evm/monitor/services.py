@@ -11,6 +11,7 @@ from evm.monitor.database import Database
 from evm.monitor.limits import Limits
 from evm.monitor.throttle import Throttle
 from evm.monitor.ward import Ward
+from evm.preprocessing.detection import choose_detector
 
 
 class Services:
@@ -20,9 +21,11 @@ class Services:
         for partial in self.folder.glob("recordings/*/.*.part.mp4"):  # left by a power cut, and not playable
             with suppress(OSError):
                 partial.unlink()
+        detector = choose_detector("auto")  # fetches the model here, so that no worker has to
+        self.notes = detector.notes
         self.accounts, self.throttle = Accounts(self.database), Throttle()
-        self.ward = Ward(self.database, self.folder / "recordings", self.limits)
-        self.analyses = Analyses(self.database, self.folder / "analyses")
+        self.ward = Ward(self.database, self.folder / "recordings", self.limits, detector.name)
+        self.analyses = Analyses(self.database, self.folder / "analyses", detector.name)
 
     def close(self) -> None:
         self.ward.close()

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from evm.monitor.camera_meter import CAMERA_REASONS, Reading
+from evm.monitor.camera_meter import CAMERA_REASONS, CameraReading
 from evm.monitor.people import MonitoredPerson
 
 STALE_S = 3.0  # since the last frame of a rate's window was captured
@@ -18,7 +18,7 @@ _SETTLE_S = 2.0  # a rate has to stay across a limit this long to start or end a
 @dataclass
 class Status:
     expected_s: float  # when a rate began to be expected
-    reading: Reading | None = None
+    reading: CameraReading | None = None
     read_s: float = -math.inf  # when the reading's window ended
     rated_s: float = -math.inf  # the same, for the last reading with a rate
     alert: str | None = None
@@ -27,12 +27,12 @@ class Status:
     _first_s: float = 0.0  # `read_s` when the state began
     _rates: tuple[tuple[float, float], ...] = ()  # the latest, each with its `read_s`
 
-    def take(self, reading: Reading, read_s: float) -> None:
+    def take(self, reading: CameraReading, read_s: float) -> None:
         self.reading, self.read_s = reading, read_s
         if reading.window.bpm is not None:
             self.rated_s, self._rates = read_s, (*self._rates[-15:], (read_s, reading.window.bpm))
 
-    def current(self, now_s: float) -> Reading | None:
+    def current(self, now_s: float) -> CameraReading | None:
         return self.reading if now_s - self.read_s <= STALE_S else None
 
     def state(self, person: MonitoredPerson, now_s: float) -> str:

@@ -13,7 +13,7 @@ from typing import Any
 
 from evm.errors import EvmError
 from evm.monitor.alerts import Alerts
-from evm.monitor.camera_meter import Reading
+from evm.monitor.camera_meter import CameraReading
 from evm.monitor.cameras import CameraConnection
 from evm.monitor.database import Database
 from evm.monitor.limits import Limits
@@ -28,9 +28,9 @@ log = logging.getLogger("evm.monitor")
 
 
 class Ward:
-    def __init__(self, database: Database, folder: Path, limits: Limits) -> None:
+    def __init__(self, database: Database, folder: Path, limits: Limits, detector: str) -> None:
         self.people, self.readings, self.alerts = People(database), Readings(database), Alerts(database)
-        self._folder, self._limits = folder, limits
+        self._folder, self._limits, self._detector = folder, limits, detector
         self._cameras: dict[int, CameraConnection] = {}
         self._running: set[CameraConnection] = set()  # those too that have ended, but are finishing a recording
         self._statuses: dict[int, Status] = {}
@@ -64,7 +64,7 @@ class Ward:
                 self._statuses.pop(person.id, None)
             store = partial(self._store, person.id)
             camera = self._cameras[person.id] = CameraConnection(
-                person, self.recordings_folder(person.id), self._limits, store
+                person, self.recordings_folder(person.id), self._limits, self._detector, store
             )
             self._running.add(camera)
             return camera
@@ -132,7 +132,7 @@ class Ward:
         self.alerts.end(person_id)
         return True
 
-    def _store(self, person_id: int, reading: Reading, read_s: float) -> None:
+    def _store(self, person_id: int, reading: CameraReading, read_s: float) -> None:
         try:
             self.readings.add(person_id, _time_of(read_s), reading.window)
         except sqlite3.Error as error:  # the panel must go on

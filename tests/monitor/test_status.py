@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from evm.monitor.camera_meter import Reading
+from evm.monitor.camera_meter import CameraReading
 from evm.monitor.people import MonitoredPerson
 from evm.monitor.status import Status
 from evm.result import Window
@@ -9,7 +9,7 @@ SOMEONE = MonitoredPerson(1, "Treadmill 1", "", 50, 120, False, None, True)
 
 
 def reading(bpm):
-    return Reading(Window(0, 10, bpm, 0.9, None if bpm else "weak_signal", None), 30)
+    return CameraReading(Window(0, 10, bpm, 0.9, None if bpm else "weak_signal", None), 30)
 
 
 def alerts_for(rates, person=SOMEONE):

@@ -3,7 +3,7 @@ import time
 from selenium.webdriver import ActionChains
 
 from evm.monitor import status
-from evm.monitor.camera_meter import Reading
+from evm.monitor.camera_meter import CameraReading
 from evm.result import Window
 from tests.monitor.staff import raise_alert
 
@@ -88,7 +88,7 @@ def test_alerts_stay_in_view_and_older_ones_can_be_reached(server, staff, browse
 def test_a_half_is_rounded_as_the_limits_round_it(server, staff, browser, visit):
     staff.add_person(low_bpm="73")
     server.services.ward.people.set_monitored(1, True)
-    reading = Reading(Window(0, 10, 72.5, 0.9, None, None), 30)
+    reading = CameraReading(Window(0, 10, 72.5, 0.9, None, None), 30)
     server.services.ward._status(1).take(reading, time.monotonic() + 600)  # so that it stays current
     visit("/people/1")
     assert browser.find("#now[data-state=low] [data-field=bpm]").text == "72"

@@ -13,8 +13,9 @@ PAINT = """
     navigator.mediaDevices.getUserMedia = async () => {
       const blobs = jpegs.map((text) => new Blob([Uint8Array.from(atob(text), (each) => each.charCodeAt())]));
       const pictures = await Promise.all(blobs.map((blob) => createImageBitmap(blob)));
-      const canvas = Object.assign(document.createElement("canvas"), { width: pictures[0].width, height: pictures[0].height });
-      const paint = () => canvas.getContext("2d").drawImage(pictures[Math.round(performance.now() / 1000 * fps) % pictures.length], 0, 0);
+      const canvas = Object.assign(document.createElement("canvas"), { width: 240, height: 180 });
+      const due = () => pictures[Math.round(performance.now() / 1000 * fps) % pictures.length];
+      const paint = () => canvas.getContext("2d").drawImage(due(), 0, 0);
       paint();
       setInterval(paint, 1000 / fps);
       return canvas.captureStream();
