@@ -17,6 +17,7 @@ from evm.errors import InputError
 from evm.video import decoding, open_video
 from evm.video.camera import Camera
 from evm.video.stream import Stream
+from tests.video.footage import H264, make
 from tests.video.serving import free_port, process, sending
 from tests.waiting import eventually
 
@@ -67,6 +68,27 @@ def test_an_rtsp_stream(pattern, tmp_path):
     with process("mediamtx", settings):
         frames = eventually(attempt)
     assert np.median(np.diff([frame.time_s for frame in frames])) == pytest.approx(1 / 30, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-vf zscale=tin=bt709:pin=bt709:min=bt709:t=smpte2084:p=bt2020:m=bt2020nc:npl=203,format=yuv420p10le",
+        "-vf interlace=lowpass=0 -flags +ildct+ilme",
+    ],
+    ids=["HDR", "interlaced"],
+)
+def test_a_stream_is_tone_mapped_and_deinterlaced_as_its_file_is(pattern, tmp_path, options):
+    clip = make(tmp_path / "clip.mkv", "-t 0.5 -i", pattern, "-an", options, H264)
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        frames = list(Stream(f"http://127.0.0.1:{server.server_port}/clip.mkv").frames())
+        server.shutdown()
+    source = open_video(clip)
+    assert source.info.is_hdr or source.info.interlaced
+    for found, known in zip(frames, source.frames(), strict=True):
+        assert np.abs(found.to_rgb() - known.to_rgb().astype(int)).mean() < 1.5
 
 
 def test_a_file_over_http_has_an_end_and_a_missing_one_keeps_its_password(pattern):
