@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from evm.errors import InputError, SettingsError
-from evm.pipeline.compare import check_comparison
+from evm.reference.checks import check_comparison
 from evm.reference.formats import REFERENCE_SUFFIXES
 from evm.reference.offsets import is_offset_word
 from evm.reference.ubfc import UBFC_NAMES

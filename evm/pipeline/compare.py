@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-from evm.errors import SettingsError
-from evm.files import PathLike
+from evm.errors import InputError, SettingsError
+from evm.files import PathLike, is_path
 from evm.loading import load_result
 from evm.reference.alignment import check_overlap
+from evm.reference.checks import check_comparison
 from evm.reference.comparison import Comparison, compare_person
 from evm.reference.curve import MAX_GAP_S
 from evm.reference.formats import read_reference
-from evm.reference.offsets import is_offset_word
 from evm.reference.readings import Reference
 from evm.reference.stages import Stage, read_stages
 from evm.result import Person, Result, Window
@@ -48,11 +48,12 @@ class ReferenceSetup:
         table: Mapping[str, Any] | None = None,
     ) -> ReferenceSetup:
         check_comparison(offset=offset, max_gap=max_gap, max_bpm=max_bpm)
+        options = TableOptions.of(table)
         if reference is None and (offset is not None or max_gap is not None):
             raise SettingsError("--offset and --max-gap describe a reference. Pass --reference FILE too.")
         if reference is not None and not isinstance(reference, Reference):
             reference = read_reference(reference, table=table)
-        protocol = () if stages is None else read_stages(stages, TableOptions.of(table))
+        protocol = () if stages is None else read_stages(stages, options)
         return cls(reference, offset, float(max_gap or MAX_GAP_S), max_bpm, protocol, table)
 
     def check_overlap(self, source: Source) -> None:
@@ -73,11 +74,9 @@ class ReferenceSetup:
             max_gap_s=self.max_gap_s,
             max_bpm=self.max_bpm,
             stages=self.stages,
+            is_whole_trace=result.video.width is None and not result.settings.get("start_s"),
         )
-        if person is None and len(result.people) > 1:
-            note = f"Of {len(result.people)} people, person {found.person} was compared. Pass --person for another."
-            return replace(found, notes=(*found.notes, note))
-        return found
+        return replace(found, notes=(*found.notes, *_left_out(result, found, is_chosen=person is not None)))
 
 
 def compare(
@@ -98,6 +97,10 @@ def compare(
     one, and otherwise the two are taken to begin together. `aligned_by` says which it was. With
     "clock-1h", the clocks are used, with the video's set back an hour.
     """
+    if not (isinstance(result, Result) or is_path(result)):
+        raise InputError(f"result cannot be of type {type(result).__name__}. Give a Result, or a result.json's path.")
+    if person is not None and (not isinstance(person, Integral) or isinstance(person, bool)):
+        raise SettingsError(f"--person cannot be {person!r}. Give a person's id, such as 1.")
     result = result if isinstance(result, Result) else load_result(result)
     setup = ReferenceSetup.read(reference, offset=offset, max_gap=max_gap, max_bpm=max_bpm, stages=stages, table=table)
     if comparison := setup.compare(result, person):
@@ -105,13 +108,17 @@ def compare(
     raise SettingsError("There is no reference to compare with. Pass the path of one.")
 
 
-def check_comparison(*, offset: object = None, max_gap: object = None, max_bpm: object = None) -> None:
-    if offset is not None and not is_offset_word(offset) and not _is_between(offset, -1e7, 1e7):
-        raise SettingsError(f"--offset cannot be {offset!r}. Give seconds, auto, or a shifted clock such as clock-1h.")
-    if max_gap is not None and not _is_between(max_gap, 0.1, 86400):
-        raise SettingsError(f"--max-gap cannot be {max_gap!r}. Give seconds, from 0.1 to 86400.")
-    if max_bpm is not None and not _is_between(max_bpm, 60, 260):
-        raise SettingsError(f"--max-bpm cannot be {max_bpm!r}. Give the person's maximum heart rate, from 60 to 260.")
+def _left_out(result: Result, found: Comparison, *, is_chosen: bool) -> list[str]:
+    """Say so when only one of several people or regions was compared."""
+    if is_chosen or len(result.people) < 2:
+        return []
+    if len({person.region for person in result.people}) == 1:
+        return [f"Of {len(result.people)} people, person {found.person} was compared. Pass --person for another."]
+    others = ", ".join(f"{person.id} ({person.region})" for person in result.people if person.id != found.person)
+    return [
+        f"Of {len(result.people)} regions, only {found.person} ({found.region}) was compared. For another, pass "
+        f"--person with one of: {others}."
+    ]
 
 
 def _nobody(result: Result) -> Person:
@@ -123,7 +130,3 @@ def _nobody(result: Result) -> Person:
     first_s = settings.start_s or 0.0
     spans = window_spans(first_s, first_s + result.video.duration_s, settings)
     return Person(0, "face", None, 0.0, {}, tuple(Window(*span, None, 0.0, "no_face", None) for span in spans))
-
-
-def _is_between(value: object, low: float, high: float) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) <= high

@@ -62,6 +62,23 @@ def align(camera: Series, curve: Curve, *, offset: float | str | None, recorded_
     return Alignment(0.0 - reference.lead_s, "start", notes)
 
 
+def from_first_row(alignment: Alignment, camera: Series, reference: Reference) -> Alignment:
+    """Place a trace whose times start late: by those times if they meet the reference, and else by its first row."""
+    first_s, end_s = float(camera.start_s.min(initial=np.inf)), float(camera.end_s.max(initial=0))
+    if alignment.method not in ("given", "start") or not camera.window_s <= first_s < np.inf:
+        return alignment
+    late = f"The trace's times start at {first_s:.0f} s"
+    if -end_s < alignment.offset_s < reference.duration_s - first_s:
+        return replace(
+            alignment, notes=(*alignment.notes, f"{late}. The offset places their 0, and not its first row.")
+        )
+    offset_s = (alignment.offset_s if alignment.method == "given" else 0.0) - first_s
+    note = (
+        f"{late}, outside {reference.name}, so its first row was put {offset_s + first_s:g} s after the first reading."
+    )
+    return replace(alignment, offset_s=offset_s, notes=(*alignment.notes, note))
+
+
 def check_overlap(
     reference: Reference, *, offset: float | str | None, recorded_at: str | None, end_s: float, advice: str = ""
 ) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from evm.errors import InputError
 from evm.reference.agreement import Agreement, agreement
-from evm.reference.alignment import METHODS, align
+from evm.reference.alignment import METHODS, align, from_first_row
 from evm.reference.curve import MAX_GAP_S, Curve
 from evm.reference.readings import Reference
 from evm.reference.series import Series, plain
@@ -45,6 +45,7 @@ class Comparison(Agreement):
     stages: tuple[StageResult, ...]
     notes: tuple[str, ...]
     pairs: tuple[Pair, ...] = field(repr=False)
+    region: str = ""
 
     @property
     def alignment(self) -> str:
@@ -71,10 +72,16 @@ def compare_person(
     max_gap_s: float = MAX_GAP_S,
     max_bpm: float | None = None,
     stages: Sequence[Stage] = (),
+    is_whole_trace: bool = False,
 ) -> Comparison:
-    """Set each window's rate against the reference's mean over that same window."""
+    """Set each window's rate against the reference's mean over that same window.
+
+    The windows of a whole trace begin with its data, and its time 0 may be long before, as with an uptime.
+    """
     camera, curve = Series.of(person), Curve(reference, max_gap_s)
     alignment = align(camera, curve, offset=offset, recorded_at=video.recorded_at)
+    if is_whole_trace:
+        alignment = from_first_row(alignment, camera, reference)
     reference_bpm = curve.mean_bpm(camera.start_s + alignment.offset_s, camera.end_s + alignment.offset_s)
     figures = agreement(camera.bpm, reference_bpm)
     if not figures.reference_windows:
@@ -86,12 +93,13 @@ def compare_person(
         notes += (f"{reference.name} does not cover {uncovered} of the {len(camera.bpm)} windows. They are left out.",)
     staged = score_stages(person, stages, reference_bpm)
     if staged and not any(stage.windows for stage in staged):
-        notes += ("No stage overlaps the video. Stages count in seconds from its first frame.",)
+        notes += ("No stage overlaps the video. Stages count in seconds, as its windows do.",)
     return Comparison(
         **vars(figures),
         video=video.name,
         reference=reference.name,
         person=person.id,
+        region=person.region,
         offset_s=round(alignment.offset_s, 3) + 0.0,
         aligned_by=alignment.method,
         offset_fitted=alignment.method == "shape",

@@ -35,6 +35,7 @@ class Row:
     notes: tuple[str, ...] = ()
     subject: str = ""  # who was filmed; by default each row is a different subject
     labels: dict[str, str] = field(default_factory=dict)  # from the manifest
+    region: str = ""
 
 
 @dataclass(frozen=True)
@@ -140,4 +141,6 @@ def _record(row: Row, labels: Sequence[str]) -> dict[str, Any]:
         record[name] = getattr(found, name, None)
     record["lower_limit_bpm"], record["upper_limit_bpm"] = (found and found.limits_bpm) or (None, None)
     record["notes"] = " ".join(row.notes)
-    return record | {f"manifest_{name}" if name in record else name: row.labels.get(name, "") for name in labels}
+    taken = {*record, "region"}
+    record |= {f"manifest_{name}" if name in taken else name: row.labels.get(name, "") for name in labels}
+    return record | {"region": row.region}

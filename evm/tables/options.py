@@ -74,5 +74,5 @@ class TableOptions:
 
 
 def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if value is not None and value not in choices:
+    if value is not None and not (isinstance(value, str) and value in choices):
         raise SettingsError(f"{name} cannot be {value!r}. Choose from: {', '.join(choices)}.")

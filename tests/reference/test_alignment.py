@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -122,3 +123,29 @@ def test_no_shift_is_offered_when_the_clocks_fit_or_when_none_does(bpm):
 def test_a_shift_needs_both_clocks():
     with pytest.raises(InputError, match="the video has none"):
         compare(result_of(flat), reference_of(flat, started_at=TEN), offset="clock-1h")
+
+
+def uptime_trace(first_s):
+    result = result_of(intervals)
+    windows = tuple(
+        replace(at, start_s=at.start_s + first_s, end_s=at.end_s + first_s) for at in result.people[0].windows
+    )
+    person = replace(result.people[0], windows=windows)
+    return replace(result, video=replace(result.video, width=None, height=None), people=(person,))
+
+
+@pytest.mark.parametrize("first_s", [5000, 3_000_000])
+@pytest.mark.parametrize(("offset", "late_s"), [(None, 0), (37, 37), ("auto", 37), ("from 0", 37)])
+def test_a_trace_timed_by_uptime_meets_its_reference(first_s, offset, late_s):
+    offset = late_s - first_s if offset == "from 0" else offset
+    found = compare(uptime_trace(first_s), reference_of(later(late_s), 200), offset=offset)
+    assert (found.offset_s, found.windows) == (late_s - first_s, 71)
+    assert found.mae_bpm < 0.05
+    assert offset == "auto" or f"times start at {first_s} s" in found.notes[-1]
+
+
+def test_a_reference_on_the_same_uptime_keeps_its_place():
+    time_s = 4980 + np.arange(200)
+    found = compare(uptime_trace(5000), {"time_s": time_s, "bpm": intervals(time_s - 5000)})
+    assert found.offset_s == -4980
+    assert found.mae_bpm < 0.05

@@ -43,12 +43,12 @@ def drain(feed):
 
 
 def test_a_lost_source_is_reported_retried_and_recorded_on_one_clock(tmp_path):
-    tape = Recorder(tmp_path / "kept.mp4", Settings())
-    feed = Feed(Scripted([0, 0.1], [0, 0.1]), retry_s=1, tape=tape)
+    recorder = Recorder(tmp_path / "kept.mp4", Settings())
+    feed = Feed(Scripted([0, 0.1], [0, 0.1]), retry_s=1, recorder=recorder)
     assert drain(feed)[-1] >= 0.45
     assert feed.take_notes()[:2] == ["Lost the source: it ended. Trying again.", "the source is back."]
-    tape.close()
-    kept = list(open_video(tape.path).frames())
+    recorder.close()
+    kept = list(open_video(recorder.path).frames())
     assert [frame.luma.shape for frame in kept] == [(64, 64)] * 4
     assert kept[2].time_s > 0.34
 
