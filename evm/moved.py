@@ -7,7 +7,11 @@ from types import ModuleType
 
 # By old module: the modules in which its names are now sought, and `old=module:new` for each that was renamed.
 MOVED = {
+    "evm.monitor.analyses": "safe_name=evm.monitor.names:file_name",
+    "evm.monitor.camera_meter": "Reading=evm.monitor.camera_meter:CameraReading",
+    "evm.monitor.cameras": "Camera=evm.monitor.cameras:CameraConnection",
     "evm.monitor.children": "evm.processes",
+    "evm.monitor.people": "Person=evm.monitor.people:MonitoredPerson",
     "evm.pipeline.analyzing": "evm.pipeline.analyze evm.report.folder",
     "evm.pipeline.batch_job": "evm.batching.job",
     "evm.pipeline.batch_plan": "evm.batching.plan",
