@@ -47,6 +47,19 @@ class Footage:
 
 
 @dataclass(frozen=True)
+class Check:
+    """One side of the set-up, judged. docs/check.md has each name's unit and limit."""
+
+    name: str
+    ok: bool  # False only where this alone makes a rate unlikely
+    value: float | None  # None where it cannot be measured
+    advice: str = ""  # what to change, with no flags; a check that is ok has some only when it is near its limit
+    finding: str = ""  # the value, as a sentence
+    hint: str = ""  # an option that may help, for those who can pass one
+    person: int | None = None  # None for what holds for the whole picture
+
+
+@dataclass(frozen=True)
 class Person:
     id: int
     region: str
@@ -56,6 +69,8 @@ class Person:
     windows: tuple[Window, ...]
     footage: Footage | None = None  # None for a colour trace
     detail: Detail | None = field(default=None, repr=False, compare=False)
+    # time_s, and x, y, width and height of the box, twice a second while in view
+    path: tuple[tuple[float, int, int, int, int], ...] = field(default=(), repr=False)
 
     def __repr__(self) -> str:
         rate = "no rate" if self.bpm is None else f"{self.bpm:.1f} bpm"
@@ -85,6 +100,7 @@ class Video:
     frames: int
     duration_s: float
     bits_per_pixel: float | None = None  # of the compressed file, per frame
+    fingerprint: str | None = None  # of the file, which a copy shares
 
 
 @dataclass(frozen=True)
@@ -95,6 +111,7 @@ class Result:
     notes: tuple[str, ...] = ()
     schema: int = SCHEMA
     evm_version: str = __version__
+    checks: tuple[Check, ...] = ()  # of the set-up; a colour trace has none
 
     def __repr__(self) -> str:
         people = ", ".join(map(repr, self.people[:3])) + ", ..." * (len(self.people) > 3)
@@ -130,15 +147,21 @@ class Result:
             "settings": self.settings,
             "notes": list(self.notes),
             "people": [_person_to_dict(person) for person in self.people],
+            "checks": [asdict(check) for check in self.checks],
         }
 
     def to_records(self) -> list[dict[str, Any]]:
         """One flat dict for each person and window, ready for `pandas.DataFrame`."""
-        return [{"person": person.id, **asdict(window)} for person in self.people for window in person.windows]
+        return [
+            {"person": person.id, **asdict(window), "region": person.region}
+            for person in self.people
+            for window in person.windows
+        ]
 
 
 def _person_to_dict(person: Person) -> dict[str, Any]:
     plain = {entry.name: getattr(person, entry.name) for entry in fields(person) if entry.name != "detail"}
     plain["footage"] = asdict(person.footage) if person.footage else None
     plain["windows"] = [asdict(window) for window in person.windows]
+    plain["path"] = [list(point) for point in person.path]
     return plain

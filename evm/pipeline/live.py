@@ -68,7 +68,7 @@ def _watch(source: LiveSource, rater: LiveRater, record: Path | None, retry_s: f
     noted = len(file_notes)
     recorder = Recorder(record, rater.settings) if record else None
     try:
-        with closing(Feed(source, retry_s=retry_s, tape=recorder)) as feed:
+        with closing(Feed(source, recorder, retry_s=retry_s)) as feed:
             dropped = 0
             for update in _measured(feed, rater):
                 notes = [*feed.take_notes(), *update.notes]

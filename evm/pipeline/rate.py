@@ -9,17 +9,19 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from evm.diagnosis import Inspector, cautions
 from evm.errors import warn
 from evm.pipeline.run import VideoLike, open_source, running
 from evm.pipeline.traces import TraceLike, is_trace, read_signals, trace_scope
 from evm.preprocessing.extraction import RoiTrack, extract
 from evm.report.description import describe
-from evm.result import Result, Video
+from evm.result import Check, Result, Video
 from evm.scoring.windows import Measurement, Span, check_length, measure, search_band, searching, window_spans
 from evm.settings.options import RateOptions
 from evm.settings.schema import Settings
 from evm.settings.scope import Scope
 from evm.signals import Signals
+from evm.video.fingerprint import fingerprint
 from evm.video.source import Progress, Source
 
 SCOPE = Scope("rate", RateOptions)
@@ -61,6 +63,7 @@ class Measured:
     signals: list[Signals]
     measurements: list[Measurement]
     notes: tuple[str, ...]
+    checks: tuple[Check, ...] = ()
 
     def result(self, *, notes: Sequence[str] = (), shown: Mapping[int, Mapping[str, Any]] | None = None) -> Result:
         """`shown` holds, by a person's index, what a second pass adds: keywords of `describe`."""
@@ -77,14 +80,16 @@ class Measured:
             for index, measurement in enumerate(self.measurements)
         )
         found = (note for measurement in self.measurements for note in measurement.notes)
-        return Result(self.video, self.settings.to_dict(), people, tuple(dict.fromkeys((*self.notes, *found, *notes))))
+        every = dict.fromkeys((*self.notes, *found, *cautions(self.checks, people), *notes))
+        return Result(self.video, self.settings.to_dict(), people, tuple(every), checks=self.checks)
 
 
 def measure_video(source: Source, settings: Settings, progress: Progress | None) -> Measured:
     check_length(source.end_s - source.start_s)
     search_band(settings.search_bpm, source.fps)  # a frame rate that is too slow shows before the long work
+    inspector = Inspector(bits_per_pixel=source.info.bits_per_pixel)
     with closing(source.read("Measuring", progress)) as frames:
-        found = extract(frames, settings)
+        found = extract(inspector.watch(frames), settings)
     span = (found.first_s, found.end_s)
     spans = window_spans(*span, settings)
     rois = found.rois
@@ -94,8 +99,17 @@ def measure_video(source: Source, settings: Settings, progress: Progress | None)
     if isinstance(settings.detector, str):
         settings = replace(settings, detector=found.detector or settings.detector)
     length_s, info = round(span[1] - span[0], 3), source.info
-    video = Video(source.name, info.recorded_at, *found.size, found.frames, length_s, info.bits_per_pixel)
-    return Measured(video, settings, span, rois, signals, measurements, (*source.notes, *found.notes, *notes))
+    video = Video(
+        source.name,
+        info.recorded_at,
+        *found.size,
+        found.frames,
+        length_s,
+        info.bits_per_pixel,
+        fingerprint(source.path),
+    )
+    checks = inspector.checks(dict(enumerate(rois, 1)), settings)
+    return Measured(video, settings, span, rois, signals, measurements, (*source.notes, *found.notes, *notes), checks)
 
 
 def measure_trace(

@@ -1,0 +1,110 @@
+"""Why a rate is missing, and what to do next."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from evm.diagnosis.rules import NO_FACE, RULES, judge
+from evm.result import REASONS, Check, Person, Result
+
+_ENOUGH_COVERAGE = 0.8
+# By reason: the checks that can lie behind it, and what to do when none of them does.
+_BEHIND: dict[str, tuple[Sequence[str], str, str]] = {
+    "no_face": (("face", "face_size", "pose", "light", "shake", "frame_rate"), RULES["face"].advice, ""),
+    "no_skin": (
+        ("light", "clipping"),
+        "Use white light, and keep the forehead and cheeks bare.",
+        "Another --skin rule or --region may find some.",
+    ),
+    "weak_signal": (
+        tuple(RULES),
+        "No check of the set-up explains it. Bare the forehead and cheeks, turn off beauty filters, and film 30 s or "
+        "more.",
+        "",
+    ),
+    "matches_cadence": (
+        tuple(RULES),
+        "The pulse may lie on the step rate. Go on filming through a change of pace, which parts the two.",
+        "",
+    ),
+    "matches_light": (tuple(RULES), f"{RULES['flicker'].advice} {RULES['exposure'].advice}", ""),
+    "matches_key_frames": (tuple(RULES), RULES["compression"].advice, ""),
+    "outside_search": (
+        ("frame_rate", "slow_motion"),
+        "Check that the video plays at its real speed, or search a wider range of rates.",
+        "Pass a wider --search-bpm, or --capture-fps for slow motion.",
+    ),
+    "scorer_disagrees": ((), "Use the default method and scorer.", "Leave out --recipe, --method and --scorer."),
+    "low_frame_rate": (("frame_rate",), RULES["frame_rate"].advice, ""),
+}
+
+
+@dataclass(frozen=True)
+class Cause:
+    name: str  # of a check, or a reason
+    finding: str
+    advice: str  # the next step, with no flags
+    hint: str = ""  # an option that may help, for those who can pass one
+
+    @property
+    def text(self) -> str:
+        return " ".join(part for part in (self.finding, self.advice, self.hint) if part)
+
+
+def explain(result: Result, person: Person | None = None) -> tuple[Cause, ...]:
+    """Why this person lacks rates, the likeliest cause first. There is none for one who lacks few.
+
+    With no person: why nobody was found.
+    """
+    if person is None:
+        return () if result.people else causes("no_face", checks_of(result))
+    reasons = Counter(window.reason or "" for window in person.windows if window.bpm is None)
+    if person.coverage >= _ENOUGH_COVERAGE or not reasons:
+        return ()
+    # Beside a rate, slow motion is among the notes.
+    checks = [each for each in checks_of(result) if each.name != "slow_motion" or person.bpm is None]
+    return causes(reasons.most_common(1)[0][0], checks, person.id)
+
+
+def causes(reason: str | None, checks: Iterable[Check], person: int | None = None) -> tuple[Cause, ...]:
+    """What lies behind a window's `reason`, from the checks of this person and of the whole picture.
+
+    These are the checks that failed, or else those near their limits, or else the reason itself.
+    """
+    if reason not in _BEHIND:
+        return ()
+    names, advice, hint = _BEHIND[reason]
+    own = [each for each in checks if each.person in (None, person) and each.name in names and each.advice]
+    # A face is lost because of something else, which is the thing to change.
+    own.sort(key=lambda each: (each.name == "face", -RULES[each.name].badness(each.value or 0)))
+    faults = [_cause(each) for each in own if not each.ok]
+    near = [_cause(each) for each in own if each.ok]
+    itself = Cause(reason, REASONS.get(reason, ""), advice, hint)
+    if faults or (near and reason in ("weak_signal", "no_face")):
+        return tuple(faults or near)
+    return (itself,)
+
+
+def checks_of(result: Result) -> tuple[Check, ...]:
+    """The result's checks. One that was stored without them is judged by what it holds."""
+    if result.checks or result.video.width is None:
+        return result.checks
+    checks = [] if result.people else [NO_FACE]
+    for person in result.people:
+        if footage := person.footage:
+            values = {"face": footage.seen, "face_size": footage.face_px, "light": footage.brightness}
+            checks += [judge(name, value, person.id) for name, value in values.items()]
+    return (*checks, judge("compression", result.video.bits_per_pixel))
+
+
+def cautions(checks: Iterable[Check], people: Iterable[Person]) -> list[str]:
+    """Notes on faults that leave a rate standing, but make it wrong."""
+    rated = {person.id for person in people if person.bpm is not None}
+    slow = [each for each in checks if each.name == "slow_motion" and not each.ok and each.person in rated]
+    return [_cause(each).text for each in slow[:1]]
+
+
+def _cause(check: Check) -> Cause:
+    return Cause(check.name, check.finding, check.advice, check.hint)

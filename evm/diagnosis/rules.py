@@ -1,0 +1,159 @@
+"""Each check's limits and words. scripts/limits.py measures where the rate fails, and docs/check.md has its table."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from evm.result import Check
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Values run from `good`, up to which nothing is lost, to `limit`, past which a rate is unlikely."""
+
+    title: str
+    good: float
+    limit: float
+    digits: int  # after the point
+    finding: str  # with a place for the value
+    fault: str  # what is wrong past the limit
+    advice: str  # may have a place for `good`
+    hint: str = ""
+
+    def badness(self, value: float) -> float:
+        """0 at `good`, and 1 at `limit`."""
+        return (value - self.good) / (self.limit - self.good)
+
+
+RULES = {
+    "face": Rule(
+        "Face",
+        0.9,
+        0.75,
+        2,
+        "The person is in view in only {:.0%} of the frames.",
+        "The face is lost too often.",
+        "Fix the camera in front of the person, at head height, with room around the head.",
+    ),
+    "face_size": Rule(
+        "Face size",
+        100,
+        70,
+        0,
+        "The face is {:.0f} px wide.",
+        "The face is too small.",
+        "Move the camera closer or record at a higher resolution, to make it {good:g} px wide or more.",
+    ),
+    "pose": Rule(
+        "Pose",
+        45,
+        70,
+        0,
+        "The face is turned {:.0f}° from the camera.",
+        "Too little of the face shows.",
+        "Put the camera where the person looks.",
+    ),
+    "light": Rule(
+        "Light",
+        60,
+        35,
+        0,
+        "The skin's brightness is {:.0f} of 255.",
+        "The picture is too dark.",
+        "Put a steady light in front of the person, and none behind, to bring the skin to {good:g} or more.",
+    ),
+    "clipping": Rule(
+        "Clipping",
+        0.3,
+        0.7,
+        2,
+        "{:.0%} of the skin is burnt out.",
+        "The picture is too bright.",
+        "Lower the exposure, or move the light back.",
+    ),
+    "flicker": Rule(
+        "Flicker",
+        3,
+        10,
+        1,
+        "The light flickers by {:.1f}%.",
+        "The light is not steady.",
+        "Turn off screens and dimmed lamps, or match the camera's anti-flicker setting to the mains.",
+    ),
+    "exposure": Rule(
+        "Exposure",
+        5,
+        15,
+        1,
+        "The picture's brightness swings by {:.1f}%.",
+        "The exposure hunts.",
+        "Lock the camera's exposure and white balance.",
+    ),
+    "shake": Rule(
+        "Camera shake",
+        2,
+        5,
+        1,
+        "The background moves by {:.1f} face widths a second.",
+        "The camera shakes too much.",
+        "Put the camera on a stand, off the treadmill.",
+    ),
+    "compression": Rule(
+        "Compression",
+        0.1,
+        0.03,
+        3,
+        "The video has {:.3f} bits per pixel.",
+        "The video is too compressed.",
+        "Use the camera's original file at its highest quality, not a copy sent by chat or mail.",
+    ),
+    "frame_rate": Rule(
+        "Frame rate",
+        12,
+        8,
+        1,
+        "There are {:g} frames a second.",
+        "The frame rate is too low.",
+        "Record at 30 fps. A webcam slows down in dim light, so more light may do it.",
+    ),
+    "slow_motion": Rule(
+        "Speed",
+        100,
+        99,
+        0,
+        "The head bounces like a runner's, {:.0f} times a minute.",
+        "This looks like slow motion, which divides every rate.",
+        "Runners take 150 to 190 steps a minute. Use footage at its real speed.",
+        "If it is slow motion, pass --capture-fps with the rate at which it was filmed.",
+    ),
+}
+_UNMEASURED = {
+    "pose": "The detector gives no pose.",
+    "flicker": "Too little of the room shows to tell.",
+    "exposure": "Too little of the room shows to tell.",
+    "shake": "The background is too plain to tell.",
+    "compression": "The source states no bit rate.",
+    "slow_motion": "No running shows.",
+}
+NO_FACE = Check(
+    "face",
+    False,
+    0.0,
+    "Film the face from the front, uncovered, with room around the head.",
+    "No face was found.",
+    "To measure other skin, mark a box with --region NAME=X,Y,W,H.",
+)
+
+
+def judge(name: str, value: float | None, person: int | None = None) -> Check:
+    """The check of this name in `RULES`, for a value in its unit. One that could not be measured is ok."""
+    rule = RULES[name]
+    if value is None or not math.isfinite(value):
+        return Check(name, True, None, finding=_UNMEASURED.get(name, "There is no face to judge."), person=person)
+    value = round(float(value), rule.digits)
+    finding, badness = rule.finding.format(value), rule.badness(value)
+    if badness <= 0:
+        return Check(name, True, value, finding=finding.replace(" only", ""), person=person)
+    finding = f"{rule.fault} {finding}" if badness > 1 else finding
+    return Check(name, badness <= 1, value, rule.advice.format(good=rule.good), finding, rule.hint, person)

@@ -1,0 +1,92 @@
+"""`evm.check`: whether the set-up of a video or a camera can show a pulse."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from dataclasses import replace
+from typing import Unpack
+
+from evm.diagnosis import Checkup, Inspector
+from evm.errors import InputError, SettingsError, warn
+from evm.frames import Frame
+from evm.pipeline.run import VideoLike, open_source, running
+from evm.pipeline.traces import is_trace
+from evm.preprocessing.choosing import choose_roi
+from evm.preprocessing.extraction import extract
+from evm.settings.options import PersonOptions, ReadingOptions, TrackingOptions
+from evm.settings.scope import Scope
+from evm.streaming.feed import Feed
+from evm.streaming.sources import LiveSource, open_live
+from evm.video.source import Progress
+
+
+class CheckOptions(ReadingOptions, TrackingOptions, PersonOptions, total=False):
+    pass
+
+
+SCOPE = Scope("check", CheckOptions)
+_LENGTH_S, _SHORTEST_S = 8.0, 2.0
+_SETTLING_S = 1.0  # a camera finds its exposure, and a stream its first key frame
+
+
+def check(
+    source: int | VideoLike,
+    *,
+    time_s: Iterable[float] | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **options: Unpack[CheckOptions],
+) -> Checkup:
+    """Judge the first 8 s of a video, of RGB frames, of a stream or of the camera with this number.
+
+    `start` and `end` choose another part. Everyone in view is judged, or `person` alone. `overwrite` is for
+    `save_settings`.
+    """
+    if is_trace(source):
+        raise InputError("A colour trace has no picture to check. Give a video, a stream or a camera's number.")
+    with running(SCOPE, options, inputs=[source], overwrite=overwrite, progress=progress) as settings:
+        end_s = settings.end_s or (settings.start_s or 0) + _LENGTH_S
+        if _is_live(source):
+            if time_s is not None:
+                raise SettingsError("A camera or a stream carries its own times. Pass time_s= only with frames.")
+            live = open_live(source, settings)  # type: ignore[arg-type]
+            name, notes, inspector = live.name, list[str](), Inspector()
+            frames = _listen(live, end_s, notes, progress)
+        else:
+            video = open_source(source, replace(settings, end_s=end_s), time_s)  # type: ignore[arg-type]
+            name, notes, inspector = video.name, video.notes, Inspector(bits_per_pixel=video.info.bits_per_pixel)
+            frames = video.read("Checking", progress)
+        with closing(frames):
+            found = extract(inspector.watch(frames), settings)
+        if (length_s := round(found.end_s - found.first_s, 3)) < _SHORTEST_S - 0.02:
+            raise InputError(f"{name} gave {length_s:.1f} s, too little to check. Give at least {_SHORTEST_S:g} s.")
+        rois = dict(enumerate(found.rois, 1))
+        if rois and settings.person:
+            choose_roi(found.rois, settings.person, name)
+            rois = {settings.person: rois[settings.person]}
+        checkup = Checkup(name, inspector.checks(rois, settings), length_s, (*notes, *found.notes))
+    warn(checkup.notes)
+    return checkup
+
+
+def _is_live(source: object) -> bool:
+    return isinstance(source, int) or (isinstance(source, str) and bool(re.match(r"-?[0-9]{1,9}$|[\w+.-]+://", source)))
+
+
+def _listen(source: LiveSource, length_s: float, notes: list[str], progress: Progress | None) -> Generator[Frame]:
+    """So many seconds of frames, or those that came in that time."""
+    with closing(Feed(source)) as feed:
+        while not feed.is_finished:
+            frame = feed.get()
+            done_s = ((frame.time_s if frame else feed.idle_time_s) or 0) - _SETTLING_S
+            if done_s >= length_s:
+                break
+            if frame and done_s >= 0:
+                yield frame
+                if progress:
+                    progress("Checking", done_s, length_s)
+        notes += feed.take_notes()
+        if feed.backlog.dropped:
+            notes.append("Frames came faster than they could be measured, so the frame rate is this computer's.")
