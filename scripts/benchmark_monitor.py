@@ -38,6 +38,7 @@ from evm.video import open_video
 
 EVM = [sys.executable, "-m", "evm"]
 WARM_UP_S = 15
+ACCOUNT = {"name": "Benchmark", **dict.fromkeys(("password", "password_again"), os.urandom(12).hex())}
 # Ten seconds that hold whole beats and whole strides, so that they loop.
 RUNNER = scenes.Scene((scenes.Actor((126,), (156,), 0.14, face_px=170),), 10, 30, (640, 480))
 
@@ -56,21 +57,26 @@ def errors_bpm(windows, truth):
 
 
 @contextmanager
-def monitor():
+def monitor(data, port=0):
     """A running `evm serve`, and a client that is logged in to it."""
-    with (
-        tempfile.TemporaryDirectory() as data,
-        subprocess.Popen([*EVM, "serve", "--data", data, "--port", "0"], stdout=subprocess.PIPE, text=True) as server,
-    ):
+    is_new = not os.listdir(data)
+    with subprocess.Popen(
+        [*EVM, "serve", "--data", data, "--port", str(port)], stdout=subprocess.PIPE, text=True
+    ) as server:
         try:
-            url, setup = (re.search(r"http\S+", server.stdout.readline())[0] for _ in range(2))
+            url = re.search(r"http\S+", server.stdout.readline())[0]
             with httpx.Client(base_url=url, trust_env=False, timeout=30) as staff:
-                password = os.urandom(12).hex()
-                staff.post(setup, data={"name": "Benchmark", "password": password, "password_again": password})
+                staff.post(server.stdout.readline().split()[-1] if is_new else "/login", data=ACCOUNT)
                 staff.headers["X-CSRF-Token"] = re.search(r'csrf-token" content="(.+?)"', staff.get("/").text)[1]
                 yield psutil.Process(server.pid), staff
         finally:
             server.terminate()
+
+
+def add_person(staff, number, low_bpm=50, high_bpm=180):
+    """Their camera link."""
+    staff.post("/people/new", data={"name": f"Treadmill {number}", "low_bpm": low_bpm, "high_bpm": high_bpm})
+    return re.search(r'id="link" href="(.+?)"', staff.post(f"/people/{number}/link").text)[1]
 
 
 def send(link, jpegs, stop):
@@ -85,12 +91,14 @@ def cameras(args):
     if hasattr(os, "sched_setaffinity"):  # the server inherits this, and shares the two cores with the senders
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
     jpegs, stop, seen = [jpeg_of(rgb) for rgb in scenes.frames(RUNNER)], threading.Event(), []
-    with monitor() as (server, staff), ThreadPoolExecutor(args.count) as senders:
+    with (
+        tempfile.TemporaryDirectory() as data,
+        monitor(data) as (server, staff),
+        ThreadPoolExecutor(args.count) as senders,
+    ):
         try:
             for number in range(1, args.count + 1):
-                staff.post("/people/new", data={"name": f"Treadmill {number}", "low_bpm": 50, "high_bpm": 180})
-                link = re.search(r'id="link" href="(.+?)"', staff.post(f"/people/{number}/link").text)[1]
-                senders.submit(send, link, jpegs, stop)
+                senders.submit(send, add_person(staff, number), jpegs, stop)
             time.sleep(WARM_UP_S)
             family, started_s = [server, *server.children()], time.monotonic()
             cpu_s = -sum(sum(each.cpu_times()[:2]) for each in family)

@@ -1,0 +1,132 @@
+"""Run `evm serve` with four simulated cameras and a queue of uploads, kill it in the middle, and start it again.
+
+    python scripts/soak_monitor.py [--seconds 600]
+
+Whatever the server had shown before the kill must be there afterwards, and the cameras and the queue must go on.
+It needs the `test` extra. The exit status is 1 when a check fails.
+"""
+
+import argparse
+import csv
+import sqlite3
+import sys
+import tempfile
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+import scenes
+from benchmark_monitor import RUNNER, add_person, jpeg_of, monitor, send
+from websockets.exceptions import WebSocketException
+
+from evm.monitor.database import FILE_NAME
+
+CLIP = Path(__file__).parents[1] / "sample_videos" / "simulated-jog-126bpm.mp4"
+BPM = 126
+LIMITS = [(50, 180), (50, 100), (140, 200), (50, 180)]  # in range, too high, too low, and one whose camera is covered
+UPLOADS = 3
+PATIENCE_S = 600
+
+
+def keep_sending(link, jpegs, stop):
+    while not stop.wait(1):
+        with suppress(OSError, WebSocketException):
+            send(link, jpegs, stop)
+
+
+def wait_for(check):
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not check() and time.monotonic() < deadline_s:
+        time.sleep(0.2)
+
+
+def uploads(staff):
+    return staff.get("/api/analyses").json()["analyses"]
+
+
+def stored(staff):
+    """Each person's readings, and the alerts by person, kind and start."""
+    alerts = csv.DictReader(staff.get("/alerts.csv").text.splitlines())
+    rates = [
+        list(csv.DictReader(staff.get(f"/people/{number}/rates.csv").text.splitlines())) for number in (1, 2, 3, 4)
+    ]
+    return rates, {(alert["person"], alert["kind"], alert["started"]): alert for alert in alerts}
+
+
+def is_kept(before, after):
+    sign = -1 if before["kind"] == "low" else 1
+    return (
+        after is not None
+        and sign * float(after["bpm"] or 0) >= sign * float(before["bpm"] or 0)
+        and after["last_seen"] >= before["last_seen"]
+        and after["acknowledged_by"] == before["acknowledged_by"]
+    )
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def soak(data, seconds, senders, stop):
+    """Each check's wording, and whether it holds."""
+    runner = [jpeg_of(rgb) for rgb in scenes.frames(RUNNER)]
+    covered = [jpeg_of(np.zeros((480, 640, 3), np.uint8))]
+    with monitor(data) as (server, staff):
+        for number, limits in enumerate(LIMITS, 1):
+            senders.submit(keep_sending, add_person(staff, number, *limits), runner if number < 4 else covered, stop)
+        time.sleep(seconds / 2)
+        wait_for(lambda: len(staff.get("/api/panel").json()["alerts"]) >= 3)
+        high = next(alert for alert in staff.get("/api/panel").json()["alerts"] if alert["kind"] == "high")
+        staff.post(f"/api/alerts/{high['id']}/acknowledge").raise_for_status()
+        for number in range(UPLOADS):
+            staff.post("/api/analyses", params={"name": f"{number}.mp4"}, content=CLIP.read_bytes()).raise_for_status()
+        wait_for(lambda: any(each["progress"] for each in uploads(staff)))
+        states, workers = sorted(each["state"] for each in uploads(staff)), server.children(recursive=True)
+        rates, alerts = stored(staff)
+        server.kill()
+    with monitor(data, staff.base_url.port) as (server, staff):
+        time.sleep(seconds / 2)
+        wait_for(lambda: all(each["state"] in ("done", "failed") for each in uploads(staff)))
+        messages = [each["message"] for each in uploads(staff)]
+        rates_after, alerts_after = stored(staff)
+        stop.set()
+    with closing(sqlite3.connect(Path(data, FILE_NAME))) as database:
+        (integrity,) = database.execute("PRAGMA integrity_check").fetchone()
+    pairs = list(zip(rates, rates_after, strict=True))
+    since = [[float(row["bpm"]) for row in after[len(before) :] if row["bpm"]] for before, after in pairs[:3]]
+    return {
+        f"{sum(map(len, rates))} readings are kept": all(old and new[: len(old)] == old for old, new in pairs),
+        f"{len(alerts)} alerts are kept": all(is_kept(alert, alerts_after.get(key)) for key, alert in alerts.items()),
+        f"uploads that were {', '.join(states)} gave {', '.join(messages)}": "running" in states
+        and sum(message in (f"{bpm} bpm" for bpm in range(BPM - 2, BPM + 3)) for message in messages) == UPLOADS,
+        f"the runners gave {sum(map(len, since))} rates after the restart": all(
+            each and abs(np.median(each) - BPM) < 3 for each in since
+        ),
+        f"the killed server's {len(workers)} processes have ended": not any(map(is_alive, workers)),
+        "no upload or partial file is left": not [*Path(data).glob("analyses/*/*/"), *Path(data).glob("analyses/*/.*")],
+        f"SQLite's integrity check says {integrity}": integrity == "ok",
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--seconds", type=float, default=600, help="half before the kill, and half after")
+    seconds, stop = parser.parse_args().seconds, threading.Event()
+    with tempfile.TemporaryDirectory() as data, ThreadPoolExecutor(len(LIMITS)) as senders:
+        try:
+            checks = soak(data, seconds, senders, stop)
+        finally:
+            stop.set()
+    for words, holds in checks.items():
+        print("ok    " if holds else "FAILED", words)
+    return 0 if all(checks.values()) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
