@@ -17,9 +17,11 @@ moved.install()
 
 TYPE_CHECKING = False  # `typing` is slow to import, and `evm --help` passes through here
 if TYPE_CHECKING:
+    from evm.diagnosis.checkup import Checkup
     from evm.loading import load_result
     from evm.pipeline.analyze import analyze
     from evm.pipeline.batch import batch
+    from evm.pipeline.check import check
     from evm.pipeline.compare import compare
     from evm.pipeline.live import live
     from evm.pipeline.magnify import magnify
@@ -30,11 +32,13 @@ if TYPE_CHECKING:
     from evm.reference.formats import read_reference
     from evm.reference.readings import Reference
     from evm.reference.study import Study
-    from evm.result import Person, Result, Window
+    from evm.result import Check, Person, Result, Window
     from evm.settings.schema import Settings
 
 # Imported on first use, so that `import evm` loads neither NumPy nor OpenCV.
 _HOMES = {
+    "Check": "evm.result",
+    "Checkup": "evm.diagnosis.checkup",
     "Comparison": "evm.reference.comparison",
     "Person": "evm.result",
     "Reference": "evm.reference.readings",
@@ -45,6 +49,7 @@ _HOMES = {
     "Window": "evm.result",
     "analyze": "evm.pipeline.analyze",
     "batch": "evm.pipeline.batch",
+    "check": "evm.pipeline.check",
     "compare": "evm.pipeline.compare",
     "live": "evm.pipeline.live",
     "load_result": "evm.loading",
@@ -56,6 +61,8 @@ _HOMES = {
 }
 
 __all__ = [
+    "Check",
+    "Checkup",
     "Comparison",
     "EvmError",
     "EvmWarning",
@@ -73,6 +80,7 @@ __all__ = [
     "__version__",
     "analyze",
     "batch",
+    "check",
     "compare",
     "live",
     "load_result",
