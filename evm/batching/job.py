@@ -19,14 +19,14 @@ from evm.files import write_text
 from evm.folders import files_like, replacing_files
 from evm.reference.study import ERROR, NO_RATE, OK, Row
 from evm.report.folder import NAMES, Analysis
-from evm.result import REASONS, Person
+from evm.report.headline import doubt, why_no_rate
 from evm.settings.schema import Settings
 from evm.version import __version__
+from evm.video.fingerprint import fingerprint
 from evm.wording import naming_flags
 
 _RECEIPT = ".finished.json"
 _NAMES = re.compile(f"{NAMES.pattern}|{re.escape(_RECEIPT)}")
-_SAMPLE_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -130,19 +130,15 @@ def _rows(job: Job, analysis: Analysis) -> tuple[Row, ...]:
     chosen = result.person(job.settings.person)
     rows = []
     for person in [chosen] if job.entry.shared else result.people:
-        row = replace(blank, person=person.id, bpm=person.bpm, coverage=person.coverage)
-        row = replace(row, status=OK, message="") if person.bpm else replace(row, message=_why_no_rate(person))
+        row = replace(blank, person=person.id, bpm=person.bpm, coverage=person.coverage, region=person.region)
+        row = replace(row, notes=(*row.notes, *filter(None, [doubt(person)])))
+        row = replace(row, status=OK, message="") if person.bpm else replace(row, message=why_no_rate(person))
         if person is chosen and analysis.problem:
             row = replace(row, status=ERROR, message=job.portable(analysis.problem))
         elif person is chosen and comparison:
             row = replace(row, comparison=comparison, notes=row.notes + comparison.notes)
         rows.append(row)
     return tuple(rows)
-
-
-def _why_no_rate(person: Person) -> str:
-    reasons = [window.reason or "" for window in person.windows]
-    return REASONS.get(max(sorted(set(reasons)), key=reasons.count, default=""), "")
 
 
 def _key(job: Job) -> str:
@@ -166,7 +162,5 @@ def _fingerprint(path: Path | None) -> object:
     """Hashing whole videos would take minutes. Size, time and the first megabyte tell a changed one."""
     with suppress(OSError):
         if path and path.is_file():
-            with path.open("rb") as file:
-                head = hashlib.sha256(file.read(_SAMPLE_BYTES)).hexdigest()
-            return path.name, path.stat().st_size, path.stat().st_mtime_ns, head
+            return path.name, path.stat().st_mtime_ns, fingerprint(path)
     return path and path.name

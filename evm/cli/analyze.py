@@ -12,7 +12,9 @@ from evm.cli.progress import progress_bars
 from evm.cli.summary import status_of, summary
 from evm.cli.table_options import add_table_options, table_options
 from evm.pipeline.analyze import analyze
+from evm.report.contents import contents
 from evm.report.folder import Analysis
+from evm.report.listings import Listing
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -53,4 +55,6 @@ def _print(analysis: Analysis) -> None:
         print_comparison(analysis.comparison)
     elif analysis.max_bpm or analysis.stages:
         print_workouts(analysis.result, analysis.max_bpm, analysis.stages)
-    print(f"Report: {analysis.folder / 'report.html'}")
+    others = contents(analysis.result, (name for name in analysis.files if name != "report.html"))
+    listing = Listing((), [(f"  {name}", words) for name, words in others])
+    print(f"\nIn {analysis.folder}:\n{listing}\nReport: {analysis.folder / 'report.html'}")

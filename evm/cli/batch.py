@@ -16,6 +16,7 @@ from evm.pipeline.batch import batch
 from evm.reference.alignment import METHODS
 from evm.reference.study import Study
 from evm.report.listings import pooled_listing
+from evm.report.study_outputs import passed_over_note
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -56,6 +57,8 @@ def run(args: argparse.Namespace) -> int:
         )
     for row in study.failed:
         say(f"{row.video}: {row.message}")
+    if note := passed_over_note(study):
+        say(note)
     _print(study, Path(args.output))
     return FAILED if study.failed else DONE if any(row.bpm for row in study.rows) else NO_RATE
 
@@ -69,4 +72,4 @@ def _print(study: Study, output: Path) -> None:
                 print(f"{count} offset(s) {words}")
     if noted := sum(bool(row.notes) for row in study.rows):
         print(f"{noted} row(s) of the summary have notes")
-    print(f"Summary: {output / 'summary.csv'}\nReport: {output / 'report.html'}")
+    print(f"Summary: {output / 'summary.csv'}\nFigures: {output / 'study.json'}\nReport: {output / 'report.html'}")

@@ -8,12 +8,13 @@ from evm.reference.comparison import Comparison
 from evm.reference.series import Series
 from evm.reference.stages import Stage, score_stages
 from evm.reference.workout import workout
+from evm.report.headline import name_of
 from evm.report.listings import Listing, comparison_listing, stage_listing, workout_listing
 from evm.result import Result
 
 
 def print_comparison(comparison: Comparison) -> None:
-    who = f"person {comparison.person}" if comparison.person else "with no face"
+    who = f"person {comparison.person} ({comparison.region})" if comparison.person else "with no face"
     print(f"{comparison.video}, {who}, against {comparison.reference}")
     print(comparison_listing(comparison))
     workouts = {"Camera": comparison.workout, "Reference": comparison.reference_workout}
@@ -22,7 +23,7 @@ def print_comparison(comparison: Comparison) -> None:
 
 def print_workouts(result: Result, max_bpm: float | None, stages: Sequence[Stage]) -> None:
     for person in result.people:
-        workouts = {f"Person {person.id}": workout(Series.of(person), max_bpm=max_bpm)}
+        workouts = {name_of(person): workout(Series.of(person), max_bpm=max_bpm)}
         _print(workout_listing(workouts), stage_listing(score_stages(person, stages)))
 
 

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from evm.reference.comparison import Comparison
 from evm.reference.stages import Stage
+from evm.report.contents import PERSON_TRACE, VIDEO
 from evm.report.outputs import OPTIONAL_NAMES, OUTPUT_NAMES, render_outputs, trace_csv
 from evm.result import Result
 
-VIDEO = "magnified.mp4"
 FILES = (VIDEO, *OUTPUT_NAMES, "trace.csv", *OPTIONAL_NAMES)
-NAMES = re.compile("|".join([*map(re.escape, FILES), r"trace-person-[0-9]+\.csv"]))  # all that a run replaces
+NAMES = re.compile("|".join([*map(re.escape, FILES), PERSON_TRACE.pattern]))  # all that a run replaces
 
 
 @dataclass(frozen=True)
@@ -35,18 +35,20 @@ def write_folder(analysis: Analysis, *, person: int | None, pictures: bool) -> A
     `trace.csv` is that of `person`. Where there are several people, each also has a trace of their own.
     """
     result = analysis.result
+    video = [VIDEO] * (analysis.folder / VIDEO).exists()
+    traces = {"trace.csv": trace_csv(result.person(person))} if result.people else {}
+    if len(result.people) > 1:
+        traces |= {f"trace-person-{each.id}.csv": trace_csv(each) for each in result.people}
     texts = render_outputs(
         result,
         comparison=analysis.comparison,
         pictures=pictures,
         max_bpm=analysis.max_bpm,
         stages=analysis.stages,
-        notes=[analysis.problem] if analysis.problem else [],
+        notes=[*analysis.notes, *filter(None, [analysis.problem])],
+        beside=[*traces, *video],
+        study_page=analysis.study_page,
     )
-    if result.people:
-        texts["trace.csv"] = trace_csv(result.person(person))
-    if len(result.people) > 1:
-        texts |= {f"trace-person-{each.id}.csv": trace_csv(each) for each in result.people}
-    for name, text in texts.items():
+    for name, text in (texts | traces).items():
         (analysis.folder / name).write_text(text, "utf-8", "replace", newline="")
-    return replace(analysis, files=(*[VIDEO] * (analysis.folder / VIDEO).exists(), *texts))
+    return replace(analysis, files=(*video, *texts, *traces))

@@ -14,6 +14,11 @@ def name_of(person: Person) -> str:
     return f"Person {person.id} ({person.region})"
 
 
+def rate_of(person: Person) -> str:
+    """The mean rate, with a question mark if it is in doubt."""
+    return "No rate" if person.bpm is None else f"{person.bpm:.0f} bpm" + "?" * bool(doubt(person))
+
+
 def doubt(person: Person) -> str:
     """A warning if the rates would have been withheld by default, as a recipe's often are. Otherwise empty."""
     chances = [window.confidence for window in person.windows if window.bpm is not None]

@@ -28,6 +28,10 @@ def spectrogram_image(spectrogram: Spectrogram) -> str:
     return _uri(_coloured(level, cv2.COLORMAP_MAGMA), ".jpg")
 
 
+def portrait(pictures: Pictures) -> str:
+    return _uri(pictures.face, ".jpg")
+
+
 def skin_images(pictures: Pictures) -> list[Image]:
     weight = np.nan_to_num(pictures.skin.astype(np.float32)).reshape(*pictures.face.shape[:2], 1).clip(0, 1)
     used = (pictures.face * weight + np.array([20, 40, 90]) * (1 - weight)).astype(np.uint8)
@@ -48,8 +52,10 @@ def map_images(pulse_map: PulseMap) -> list[Image]:
     ]
 
 
-def slice_images(pictures: Pictures) -> list[Image]:
-    slices = (("Before magnification", pictures.slice_before), ("After magnification", pictures.slice_after))
+def slice_images(pictures: Pictures, *, is_magnified: bool = True) -> list[Image]:
+    slices = [("Before magnification", pictures.slice_before), ("After magnification", pictures.slice_after)]
+    if not is_magnified:
+        slices = [("Steadied, and not magnified", pictures.slice_before)]
     return [Image(_uri(pixels, ".jpg"), caption) for caption, pixels in slices if pixels is not None and pixels.size]
 
 

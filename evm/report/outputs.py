@@ -26,8 +26,13 @@ def render_outputs(
     max_bpm: float | None = None,
     stages: Sequence[Stage] = (),
     notes: Sequence[str] = (),
+    beside: Sequence[str] = (),
+    study_page: str | None = None,
 ) -> dict[str, str]:
-    """Each file's name and text. A comparison adds `comparison.json`, and stages add `stage-results.csv`."""
+    """Each file's name and text. A comparison adds `comparison.json`, and stages add `stage-results.csv`.
+
+    The page links these files, and those that `beside` names.
+    """
     # Late, so that `evm rate --csv` loads no templates.
     from evm.report.page import render_page, stage_results
 
@@ -35,19 +40,26 @@ def render_outputs(
         "rates.csv": rates_csv(result, comparison),
         "wave.csv": wave_csv(result),
         "result.json": result_json(result),
-        "report.html": render_page(
-            result, comparison=comparison, pictures=pictures, max_bpm=max_bpm, stages=stages, notes=notes
-        ),
     }
     if comparison:
         files["comparison.json"] = json_text(comparison.to_dict())
     records = [
-        {"person": person.id, **asdict(stage)}
+        {"person": person.id, **asdict(stage), "region": person.region}
         for person in result.people
         for stage in stage_results(person, comparison, stages)
     ]
     if records:
         files["stage-results.csv"] = csv_text(list(records[0]), records)
+    files["report.html"] = render_page(
+        result,
+        comparison=comparison,
+        pictures=pictures,
+        max_bpm=max_bpm,
+        stages=stages,
+        notes=notes,
+        beside=[*files, *beside],
+        study_page=study_page,
+    )
     return files
 
 
@@ -67,7 +79,8 @@ def rates_csv(result: Result, comparison: Comparison | None = None) -> str:
         compared = (record for record in records if record["person"] == comparison.person)
         for record, pair in zip(compared, comparison.pairs, strict=True):
             record["reference_bpm"] = pair.reference_bpm
-    return csv_text(columns, records)
+    regions = {person.id: person.region for person in result.people}
+    return csv_text([*columns, "region"], (record | {"region": regions[record["person"]]} for record in records))
 
 
 def trace_csv(person: Person) -> str:
@@ -78,10 +91,14 @@ def trace_csv(person: Person) -> str:
 
 def wave_csv(result: Result) -> str:
     """The pulse is empty where the person was not seen."""
-    lines = ["person,time_s,pulse,beat\n"]
+    lines = ["person,time_s,pulse,beat,region\n"]
     for person in result.people:
         if person.detail:
             wave = person.detail.wave
             samples = zip(wave.time_s.tolist(), wave.pulse.tolist(), wave.beat.tolist(), strict=True)
-            lines += [f"{person.id},{time_s:.4f},{pulse:.5g},{beat:d}\n" for time_s, pulse, beat in samples]
-    return "".join(lines).replace(",nan,", ",,")
+            ending = csv_text([person.region], [])
+            lines += [
+                f"{person.id},{time_s:.4f},{pulse:.5g},{beat:d},".replace("nan", "") + ending
+                for time_s, pulse, beat in samples
+            ]
+    return "".join(lines)

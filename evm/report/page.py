@@ -1,8 +1,7 @@
-"""`report.html` for one video: a single file with no scripts, which works offline."""
+"""`report.html` for one video: one file that works offline, and plays the video beside it."""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,12 +9,15 @@ from evm.reference.comparison import Comparison
 from evm.reference.series import Series, as_array
 from evm.reference.stages import Stage, StageResult, score_stages
 from evm.reference.workout import workout
-from evm.report import images, listings, plots
+from evm.report import headline, images, listings, plots
 from evm.report.advice import person_advice, video_advice
 from evm.report.chart import Chart
+from evm.report.contents import VIDEO, contents, is_magnified, person_in_video
 from evm.report.listings import Listing
 from evm.report.templating import render, settings_listing
 from evm.result import REASONS, Person, Result
+
+_SHOW_A_FACE = "Film the face from the front in good light, or mark some skin with --region NAME=X,Y,W,H."
 
 
 def render_page(
@@ -26,14 +28,25 @@ def render_page(
     max_bpm: float | None = None,
     stages: Sequence[Stage] = (),
     notes: Sequence[str] = (),
+    beside: Sequence[str] = (),
+    study_page: str | None = None,
 ) -> str:
+    """`beside` names the files in the page's folder, and `study_page` is the address of the study that it is in."""
+    played = person_in_video(result) if pictures and VIDEO in beside else None
+    people = [
+        _person(result, person, _own(person, comparison), pictures, max_bpm, stages) | {"plays": person is played}
+        for person in result.people
+    ]
     return render(
         "video.html",
         result=result,
         version=result.evm_version,
-        notes=[*result.notes, *(comparison.notes if comparison else ()), *notes],
-        advice=video_advice(result.video),
-        people=[_person(person, _own(person, comparison), pictures, max_bpm, stages) for person in result.people],
+        notes=list(dict.fromkeys([*result.notes, *(comparison.notes if comparison else ()), *notes])),
+        advice=[*video_advice(result.video), _SHOW_A_FACE],
+        people=people,
+        VIDEO=VIDEO,
+        files=dict(contents(result, beside)),
+        study_page=study_page,
         settings=settings_listing(result.settings),
     )
 
@@ -48,7 +61,12 @@ def _own(person: Person, comparison: Comparison | None) -> Comparison | None:
 
 
 def _person(
-    person: Person, comparison: Comparison | None, pictures: bool, max_bpm: float | None, stages: Sequence[Stage]
+    result: Result,
+    person: Person,
+    comparison: Comparison | None,
+    pictures: bool,
+    max_bpm: float | None,
+    stages: Sequence[Stage],
 ) -> dict[str, Any]:
     detail = person.detail
     shown = detail.pictures if detail and pictures else None
@@ -58,7 +76,14 @@ def _person(
     return {
         "person": person,
         "comparison": comparison,
-        "advice": person_advice(person),
+        "name": headline.name_of(person),
+        "portrait": shown and images.portrait(shown),
+        "headline": headline.rate_of(person),
+        "doubt": headline.doubt(person),
+        "why": headline.why_no_rate(person),
+        "advice": [*video_advice(result.video), *person_advice(person)],
+        "cadence_spm": headline.cadence_spm(person),
+        "cadence": plots.cadence_chart(person),
         "rates": plots.rate_chart(person, comparison) if person.windows else None,
         "gaps": _gaps(person),
         "agreement": comparison and listings.comparison_listing(comparison),
@@ -71,15 +96,14 @@ def _person(
         "bands": detail and detail.bands and plots.band_chart(detail.bands),
         "skin": images.skin_images(shown) if shown else [],
         "maps": images.map_images(detail.pulse_map) if detail and detail.pulse_map and pictures else [],
-        "slices": images.slice_images(shown) if shown else [],
+        "slices": images.slice_images(shown, is_magnified=is_magnified(result)) if shown else [],
         "slice_span_s": shown and shown.slice_span_s,
         "pictures_left_out": bool(detail and detail.pictures and not pictures),
     }
 
 
 def _gaps(person: Person) -> list[tuple[str, int, str]]:
-    counts = Counter(window.reason or "unknown" for window in person.windows if window.bpm is None)
-    return [(reason.replace("_", " "), count, REASONS.get(reason, "")) for reason, count in counts.most_common()]
+    return [(reason.replace("_", " "), count, REASONS.get(reason, "")) for reason, count in headline.gaps(person)]
 
 
 def _bland_altman(comparison: Comparison) -> Chart | None:

@@ -17,17 +17,9 @@ _EXCERPT_S = 12.0
 
 def rate_chart(person: Person, comparison: Comparison | None) -> Chart:
     camera = Series.of(person)
-    cadence = as_array(window.cadence_spm for window in person.windows)
     reference = as_array(pair.reference_bpm for pair in comparison.pairs) if comparison else np.empty(0)
-    span_s = float(camera.start_s.min()), float(camera.end_s.max())
-    chart = Chart(
-        "Heart rate over time",
-        span_s,
-        range_of(camera.bpm, cadence, reference, least=20),
-        _TIME,
-        "Beats or steps a minute" if np.isfinite(cadence).any() else "Beats a minute",
-        x_is_time=True,
-    )
+    rates = range_of(camera.bpm, reference, least=20)
+    chart = Chart("Heart rate over time", _span_s(camera), rates, _TIME, "Heart rate, beats a minute", x_is_time=True)
     reasons = np.array([(window.reason or "unknown") if window.bpm is None else "" for window in person.windows])
     for reason in sorted(set(reasons.tolist()) - {""}):
         edges = np.flatnonzero(np.diff(reasons == reason, prepend=False, append=False))
@@ -35,12 +27,22 @@ def rate_chart(person: Person, comparison: Comparison | None) -> Chart:
         right = camera.middle_s[edges[1::2] - 1] + camera.step_s / 2
         colour = list(REASONS).index(reason) % 6 if reason in REASONS else 0
         chart.boxes(left, right, *chart.y_range, f"gap{colour}", f"No rate: {reason.replace('_', ' ')}")
-    chart.line(camera.middle_s, cadence, "cadence", "Cadence")
     if comparison:
         chart.line(camera.middle_s, reference, "reference", "Reference")
     chart.line(camera.middle_s, camera.bpm, "camera", "Camera")
     if len(camera.bpm) < 15:
         chart.dots(camera.middle_s, camera.bpm, "camera")
+    return chart
+
+
+def cadence_chart(person: Person) -> Chart | None:
+    """Apart from the heart rate: the two are close in size, and on one axis are taken for each other."""
+    cadence = as_array(window.cadence_spm for window in person.windows)
+    if not np.isfinite(cadence).any():
+        return None
+    windows, steps = Series.of(person), range_of(cadence, least=20)
+    chart = Chart("Cadence over time", _span_s(windows), steps, "", "Steps a minute", x_is_time=True, low=True)
+    chart.line(windows.middle_s, cadence, "cadence")
     return chart
 
 
@@ -109,6 +111,10 @@ def bland_altman_chart(
     for number, limit in enumerate(limits_bpm):
         chart.level(limit, "limit", None if number else "95% limits of agreement")
     return chart
+
+
+def _span_s(windows: Series) -> tuple[float, float]:
+    return float(windows.start_s.min()), float(windows.end_s.max())
 
 
 def _edges(centres: np.ndarray) -> tuple[float, float]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from urllib.parse import quote
 
-from evm.reference.study import Study, paired_rates
+from evm.reference.study import Row, Study, paired_rates
 from evm.report import listings
 from evm.report.chart import Chart
 from evm.report.outputs import json_text
@@ -25,6 +25,8 @@ def render_study(study: Study) -> dict[str, str]:
         links=[row.report and quote(row.report, errors="surrogateescape") for row in study.rows],
         compared=sum(row.comparison is not None for row in study.rows),
         fitted=sum(row.comparison.offset_fitted for row in study.rows if row.comparison),
+        passed_over=_passed_over(study),
+        passed_over_note=passed_over_note(study),
         pooled=listings.pooled_listing(study.overall),
         bland_altman=_bland_altman(study),
         by_range=listings.group_listing("Reference, bpm", study.by_range),
@@ -33,6 +35,22 @@ def render_study(study: Study) -> dict[str, str]:
     )
     texts = csv_text(list(records[0]), records), json_text(study.to_dict()), page
     return dict(zip(STUDY_NAMES, texts, strict=True))
+
+
+def passed_over_note(study: Study) -> str:
+    """Says that a video's other people or regions were left out of its comparison. Empty if none were."""
+    rows = _passed_over(study)
+    if not rows:
+        return ""
+    return (
+        f"A reference is compared with one person or region of its video. {len(rows)} other(s) were not compared, such "
+        f"as person {rows[0].person} ({rows[0].region}) of {rows[0].video}. Choose with --person, or in the manifest."
+    )
+
+
+def _passed_over(study: Study) -> list[Row]:
+    compared = {row.report for row in study.rows if row.comparison}
+    return [row for row in study.rows if row.report in compared and not row.comparison]
 
 
 def _bland_altman(study: Study) -> Chart | None:

@@ -46,7 +46,10 @@ def test_the_files_hold_the_result():
     rates, wave = rows(files["rates.csv"]), rows(files["wave.csv"])
     assert list(rates[0])[:7] == ["person", "start_s", "end_s", "bpm", "confidence", "reason", "cadence_spm"]
     assert (len(rates), rates[1]["bpm"], rates[1]["reason"], rates[1]["reference_bpm"]) == (71, "", "no_face", "100.25")
-    assert (wave[0]["pulse"], wave[30]) == ("", {"person": "1", "time_s": "1.0000", "pulse": "1", "beat": "1"})
+    assert (wave[0]["pulse"], wave[30]) == (
+        "",
+        {"person": "1", "time_s": "1.0000", "pulse": "1", "beat": "1", "region": "face"},
+    )
     assert json.loads(files["result.json"]) == result.to_dict()
     assert json.loads(files["comparison.json"])["windows"] == 70
 
@@ -60,7 +63,8 @@ def test_the_page_shows_everything_and_needs_nothing_else():
         *("Phase", "peaks", "ridge", "A slow frame rate.", "flatters the error", "Coverage", "concordance", "Peak"),
     ):
         assert words in page
-    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    links = {link for link in re.findall(r'(?:src|href)="([^"]*)', page) if not link.startswith("data:")}
+    assert links == {"rates.csv", "wave.csv", "result.json", "comparison.json"}
     assert "<script" not in page and "Advice" not in page
 
 
