@@ -28,17 +28,10 @@ _LATE_S, _LATE_FOR_S = 3.0, 10.0
 class Feed:
     """Frames on one clock that runs through every loss. `get` and `close` belong to one thread."""
 
-    def __init__(
-        self,
-        source: LiveSource,
-        recorder: Recorder | None = None,
-        *,
-        retry_s: float | None = None,
-        tape: Recorder | None = None,
-    ) -> None:
+    def __init__(self, source: LiveSource, recorder: Recorder | None = None, *, retry_s: float | None = None) -> None:
         self.backlog: Backlog[Frame] = Backlog(_WAITING_S, thin_s=_THIN_S)
         self.connected = False
-        self._source, self._recorder = source, recorder or tape
+        self._source, self._recorder = source, recorder
         self._retry_s = math.inf if retry_s is None else retry_s
         self._notes: deque[str] = deque(maxlen=20)
         self._latest: tuple[float, float] | None = None  # the newest frame's time, and when it came

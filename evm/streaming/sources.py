@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Generator
-from typing import Protocol
+from typing import Protocol, cast
 
 from evm.errors import SettingsError
 from evm.files import PathLike
@@ -42,15 +42,28 @@ class File:
         """A file never keeps its reader waiting."""
 
 
+def is_live(source: object) -> bool:
+    """Whether it names a camera or a stream, and not a file or frames in memory."""
+    return _is_camera(source) or _is_stream(source)
+
+
 def open_live(source: int | PathLike, settings: Settings) -> LiveSource:
     """A number, or a string of digits, is a camera. A string with a scheme is a stream. Anything else is a path."""
-    if isinstance(source, int) or (isinstance(source, str) and re.fullmatch(r"-?[0-9]{1,9}", source)):
+    if _is_camera(source):
         _refuse(settings, "a camera", "start_s", "capture_fps", "fps")
-        return Camera(int(source))
-    if isinstance(source, str) and re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", source):
+        return Camera(int(str(source)))
+    if _is_stream(source):
         _refuse(settings, "a stream", "start_s", "capture_fps")
-        return Stream(source, fps=settings.fps)
-    return File(source, settings)
+        return Stream(str(source), fps=settings.fps)
+    return File(cast("PathLike", source), settings)
+
+
+def _is_camera(source: object) -> bool:
+    return type(source) is int or (isinstance(source, str) and bool(re.fullmatch(r"-?[0-9]{1,9}", source)))
+
+
+def _is_stream(source: object) -> bool:
+    return isinstance(source, str) and bool(re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", source))
 
 
 def _refuse(settings: Settings, kind: str, *names: str) -> None:
