@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from evm import dsp
+from evm.beats import between_samples, crests
 from evm.dsp import Band
 
 _BAND_WIDTH_BPM = 5.0
@@ -51,11 +52,10 @@ def peaks(wave: np.ndarray, rate_hz: float, search_bpm: Band) -> float:
         return np.nan
     # A person who counts by eye passes over ripples far faster or slower than the beat. A band stands in for that.
     smooth = dsp.band_pass(wave, rate_hz, (0.85 * rough, 1.15 * rough))
-    tops = crests(smooth)
-    tops = tops[smooth[tops] > 0]
+    tops = crests(smooth, height=0)
     if len(tops) < 3:
         return np.nan
-    first, last = (dsp.peak(np.arange(top - 1, top + 2), smooth[top - 1 : top + 2]) for top in tops[[0, -1]])
+    first, last = between_samples(smooth, tops[[0, -1]])
     return 60 * rate_hz * (len(tops) - 1) / (last - first)
 
 
@@ -73,11 +73,6 @@ def band_strengths(wave: np.ndarray, rate_hz: float, search_bpm: Band) -> tuple[
     passed = np.fft.irfft(np.fft.rfft(wave - wave.mean(), size) * np.exp2(-4 * np.minimum(offsets**2, 9)), size)
     count = max(1, round(2 * len(wave) / rate_hz))
     return centre_bpm, np.partition(passed[:, : len(wave)], -count, axis=1)[:, -count:].mean(axis=1)
-
-
-def crests(wave: np.ndarray) -> np.ndarray:
-    """The indices of the local maxima."""
-    return 1 + np.flatnonzero((wave[1:-1] > wave[:-2]) & (wave[1:-1] >= wave[2:]))
 
 
 WINDOW_SCORERS: dict[str, Callable[[np.ndarray, float, Band], float]] = {

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from evm import dsp
+from evm.beats import crests
 from evm.errors import InputError
 
 LEAST_ECG_HZ = 100
@@ -52,8 +53,6 @@ def delay_after(r_peaks_s: np.ndarray, time_s: np.ndarray, wave: np.ndarray) -> 
 
 def r_peaks(time_s: np.ndarray, voltage: np.ndarray) -> np.ndarray:
     """The times of an ECG's R peaks, whichever way up it is. Pan and Tompkins 1985, doi:10.1109/TBME.1985.325532."""
-    from scipy.signal import find_peaks
-
     rate_hz = 1 / float(np.median(np.diff(time_s)))
     if rate_hz < LEAST_ECG_HZ - 0.5:
         raise InputError(
@@ -64,7 +63,7 @@ def r_peaks(time_s: np.ndarray, voltage: np.ndarray) -> np.ndarray:
     grid_s = np.arange(time_s[0], time_s[-1], 1 / rate_hz)
     sharp = dsp.band_pass(np.interp(grid_s, time_s, voltage), rate_hz, (60 * 8, 60 * 30))
     energy = dsp.smooth(sharp**2, 0.15 * rate_hz)
-    beats, _ = find_peaks(energy, height=0.3 * np.percentile(energy, 98), distance=0.25 * rate_hz)
+    beats = crests(energy, height=0.3 * np.percentile(energy, 98), spacing=0.25 * rate_hz)
     reach = round(0.06 * rate_hz)
     beats = beats[(beats >= reach) & (beats < len(sharp) - reach)]
     if len(beats) < 5 or np.median(energy[beats]) < 8 * np.median(energy):

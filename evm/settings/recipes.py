@@ -12,8 +12,8 @@ class Recipe:
     settings: dict[str, Any]
 
 
-# None of the papers cancels motion, weighs patches or withholds a rate.
-_AS_PUBLISHED = {"cancel_motion": False, "weigh_patches": False, "min_confidence": 0.0}
+# None of the papers cancels motion, weighs patches or withholds a rate. Those that find faces use Viola–Jones.
+_AS_PUBLISHED = {"detector": "haar", "cancel_motion": False, "weigh_patches": False, "min_confidence": 0.0}
 
 RECIPES = {
     "alzahrani": Recipe(

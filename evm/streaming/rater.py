@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from evm.diagnosis import Inspector
 from evm.errors import SettingsError
 from evm.frames import Frame
 from evm.preprocessing.extraction import RoiTrack, SignalExtractor
@@ -37,6 +38,7 @@ class LiveRater:
             )
         self.settings, self._lookahead_s = settings, lookahead_s
         self.extractor = SignalExtractor(settings)
+        self._inspector = Inspector(recent_s=settings.window_s)
         # By person id, as of the latest update.
         self.rois: dict[int, RoiTrack] = {}
         self.measurements: dict[int, Measurement] = {}
@@ -52,6 +54,7 @@ class LiveRater:
         elif frame.luma.shape[::-1] != self.extractor.size:  # the camera was turned, or came back in another mode
             self.extractor = SignalExtractor(self.settings)
         self.extractor.add(frame)
+        self._inspector.add(frame)
         self._recent_s.append(frame.time_s)
 
     def update(self, now_s: float) -> Update | None:
@@ -69,7 +72,8 @@ class LiveRater:
         notes: list[str] = []
         people = tuple(self._person(number, roi, span, notes) for number, roi in self.rois.items())
         fps = sum(time_s - 1 - 1e-6 <= each < time_s - 1e-6 for each in self._recent_s)
-        return Update(time_s, people, fps, notes=tuple(notes))
+        checks = self._inspector.checks(self.rois, self.settings) if fps else ()
+        return Update(time_s, people, fps, notes=tuple(notes), checks=checks)
 
     def _tick(self, time_s: float) -> float:
         """The last time of an update, up to this one. They fall so that windows start at multiples of the step."""

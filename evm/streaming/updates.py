@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from evm.result import REASONS, SCHEMA, Window
+from evm.result import REASONS, SCHEMA, Check, Window
 
 LIVE_REASONS = {
     **REASONS,
@@ -31,6 +31,7 @@ class Update:
     dropped_frames: int = 0  # so far, to keep up
     connected: bool = True
     notes: tuple[str, ...] = ()  # what has happened since the update before
+    checks: tuple[Check, ...] = ()  # of the set-up, over the latest window
 
     @property
     def has_rate(self) -> bool:
@@ -41,4 +42,4 @@ class Update:
         people = [
             {"id": each.id, "region": each.region, **asdict(each.window), "box": each.box} for each in self.people
         ]
-        return {"schema": SCHEMA, **vars(self), "people": people}
+        return {"schema": SCHEMA, **vars(self), "people": people, "checks": [asdict(check) for check in self.checks]}

@@ -107,6 +107,7 @@ def test_a_trace_keeps_its_times_and_its_gaps(tmp_path):
     np.savetxt(tmp_path / "trace.csv", table, "%.4f", ",", header="time_s,r,g,b", comments="")
     result = evm.rate(tmp_path / "trace.csv")
     windows = result.people[0].windows
-    assert (result.video.width, result.video.duration_s, len(windows)) == (None, 60, 51)
-    assert {window.reason for window in windows[:17] + windows[30:41]} == {"no_face"}
-    assert [window.bpm for window in windows[20:27] + windows[44:]] == pytest.approx([64] * 14, abs=1)
+    assert (result.video.width, result.video.duration_s, len(windows)) == (None, 40, 31)
+    assert windows[0].start_s == 20
+    assert {window.reason for window in windows[10:21]} == {"no_face"}
+    assert [window.bpm for window in windows[:7] + windows[24:]] == pytest.approx([64] * 14, abs=1)
