@@ -22,11 +22,14 @@ def mosaic(frame: Frame) -> np.ndarray:
 
 def cells_apart(placements: np.ndarray, size: tuple[int, int]) -> np.ndarray:
     """Which cells a person kept out of nearly all the time. Their neck and chest lie under their face."""
-    x, y = canvas.centre_of(placements).T
-    reach = 0.55 * canvas.box_of(placements.mean(axis=0))[2]
+    axes = canvas.turn(float(canvas.tilt_of(placements.mean(axis=0))))[:2, :2]  # across the face, and down it
+    x, y = (canvas.centre_of(placements) @ axes).T
+    reach = 0.55 * canvas.mean_width(placements)
     (left, right), top = np.percentile(x, [10, 90]), np.percentile(y, 10)
-    across, down = np.linspace(0, size[0], COLUMNS + 1), np.linspace(0, size[1], ROWS + 1)
-    return ((across[1:] < left - reach) | (across[:-1] > right + reach) | (down[1:, None] < top - reach)).ravel()
+    cell = np.divide(size, (COLUMNS, ROWS))
+    across, down = ((np.indices((ROWS, COLUMNS))[::-1].reshape(2, -1).T + 0.5) * cell @ axes).T
+    wide, tall = reach + cell / 2 @ np.abs(axes)
+    return (across < left - wide) | (across > right + wide) | (down < top - tall)
 
 
 def _cell_means(image: np.ndarray) -> np.ndarray:

@@ -43,8 +43,19 @@ def centre_of(placement: np.ndarray) -> np.ndarray:
     return placement[..., :2, :] @ np.array([_MIDDLE, _MIDDLE, 1.0])
 
 
+def tilt_of(placement: np.ndarray) -> np.ndarray:
+    """Degrees clockwise, from −180 to 180. Works on a stack of placements too."""
+    sine, cosine = placement[..., 1, 0] - placement[..., 0, 1], placement[..., 0, 0] + placement[..., 1, 1]
+    return np.degrees(np.arctan2(sine, cosine))
+
+
+def mean_width(placements: np.ndarray) -> float:
+    """Of the face in pixels of the frame, over a stack of placements."""
+    return float(FACE_PX * np.hypot(placements[:, 0, 0], placements[:, 1, 0]).mean())
+
+
 def box_of(placement: np.ndarray) -> Box:
-    """The upright box in the frame that the face covers."""
+    """The upright box in the frame that has the face's centre and size."""
     x, y = centre_of(placement)
     width, height = FACE_PX * np.hypot(placement[0, :2], placement[1, :2])
     return x - (width - 1) / 2, y - (height - 1) / 2, width, height
@@ -73,9 +84,9 @@ def poses(placements: np.ndarray) -> np.ndarray:
     """For each placement: x and y in face widths, log size, roll in radians, stretch and shear."""
     unit = np.median(np.hypot(placements[:, 0, :2], placements[:, 1, :2]), axis=0)
     (a, b), (c, d) = np.moveaxis(placements[:, :2, :2] / unit, 0, -1)
-    size = np.hypot(a + d, c - b)
+    size, roll = np.hypot(a + d, c - b), np.unwrap(np.arctan2(c - b, a + d))
     position = centre_of(placements) / (FACE_PX * unit.max())
-    return np.column_stack([position, np.log(size / 2), np.arctan2(c - b, a + d), (a - d) / size, (b + c) / size])
+    return np.column_stack([position, np.log(size / 2), roll, (a - d) / size, (b + c) / size])
 
 
 def oval(across: float, down: float) -> np.ndarray:

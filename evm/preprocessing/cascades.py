@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
@@ -9,82 +10,91 @@ import cv2
 import numpy as np
 
 from evm.errors import BROKEN_OPENCV, EvmError
-from evm.frames import EVERYTHING, Box, Crop, Frame, to_bytes
-from evm.preprocessing.canvas import apart
+from evm.frames import Box, Frame
+from evm.preprocessing.canvas import apart, shift
+from evm.preprocessing.face import SURE, Face, close_up, overview, turned
+from evm.preprocessing.tilts import checked
 
 _SCAN_PIXELS = 480 * 270
 _CLOSE_UP_PX = 44
 _LIFT = np.uint8(np.log1p(np.arange(256) / 30) * 255 / np.log1p(255 / 30))  # gives a dark face a light one's contrast
-# Neighbouring windows that must agree in a close look. Clutter that passes a scan seldom gathers this many.
-_VOTES = {"front": 9, "left": 14, "right": 14}
+_FRONT, _LEFT, _RIGHT = 0, -60, 60  # the yaw that each cascade knows best
+# Neighbouring windows that agree on a sure face in a close look. Clutter seldom gathers this many.
+_VOTES = {_FRONT: 12, _LEFT: 16, _RIGHT: 16}
+# A cascade bears about 15° of tilt. A head that is seen from the side tilts as it nods, or as its owner lies back.
+_TURNS = [(tilt, _FRONT) for tilt in (25, -25, 90, -90, 50, -50, 180, 70, -70, 120, -120, 150, -150)]
+_TURNS += [(-25, _LEFT), (25, _RIGHT), (30, _LEFT), (-30, _RIGHT), (60, _LEFT), (-60, _RIGHT)]
+_TURNS_A_SCAN = 5
 
 
 class HaarDetector:
-    """Frontal and profile faces. One instance serves one thread."""
+    """Frontal and profile faces, at any tilt. One instance serves one thread."""
 
     def __init__(self) -> None:
         self._thorough_scans = 0
+        self._last_tilt = 0.0
 
     def scan(self, frame: Frame, *, thorough: bool) -> list[Box]:
-        passes = [("front", _SCAN_PIXELS, 0)]
+        candidates = list(self._candidates(frame, _SCAN_PIXELS, [(tilt, _FRONT) for tilt in {0, self._last_tilt}]))
         if thorough:
-            passes += [("left", _SCAN_PIXELS // 2, 0), ("right", _SCAN_PIXELS // 2, 0)]
-            self._thorough_scans += 1
+            candidates += self._candidates(frame, _SCAN_PIXELS, [(0, _LEFT), (0, _RIGHT)])
             if self._thorough_scans % 2 == 0 and frame.luma.size > 2 * _SCAN_PIXELS:
-                passes.append(("front", 3 * _SCAN_PIXELS, 34))  # only the sizes that the first pass cannot see
-        faces: list[Box] = []
-        most_pixels = max(pixels for _, pixels, _ in passes)
-        whole = frame.crop(EVERYTHING, max(0, int(np.log2(frame.luma.size / most_pixels) / 2)))
-        picture = cv2.LUT(_value(whole), _LIFT)
-        for side, pixels, largest in passes:
-            scale = min(1.0, (pixels / frame.luma.size) ** 0.5)
-            for box, _ in self._detect(side, _resized(picture, scale * whole.shrink), 1.2, 1, 24, largest):
-                rough: Box = (box[0] / scale, box[1] / scale, box[2] / scale, box[3] / scale)
-                if all(apart(rough, face) > 0.6 for face in faces) and (face := self._look(frame, rough, [side])):
-                    faces.append(face)
-        return faces
+                # Only the sizes that the first pass cannot see.
+                candidates += self._candidates(frame, 3 * _SCAN_PIXELS, [(0, _FRONT)], largest=34)
+            # The first scan tries every turn, and later ones share them out.
+            first = self._thorough_scans * _TURNS_A_SCAN % len(_TURNS)
+            turns = (2 * _TURNS)[first : first + _TURNS_A_SCAN] if self._thorough_scans else _TURNS
+            candidates += self._candidates(frame, _SCAN_PIXELS // 2, turns)
+            self._thorough_scans += 1
+        faces = checked(frame, candidates, lambda frame, box: self._look(frame, Face.of(box), [Face.of(box).yaw]))
+        if faces and faces[0].score >= SURE:
+            self._last_tilt = round(faces[0].tilt or 0)
+        return list(faces)
 
     def confirm(self, frame: Frame, box: Box, *, precise: bool = False) -> Box | None:
-        return self._look(frame, box, list(_VOTES), _CLOSE_UP_PX * (3 if precise else 1))
+        return self._look(frame, Face.of(box), list(_VOTES), _CLOSE_UP_PX * (3 if precise else 1))
 
-    def _look(self, frame: Frame, box: Box, sides: list[str], face_px: int = _CLOSE_UP_PX) -> Box | None:
-        x, y, width, height = box
-        halvings = max(0, int(np.log2(width / (1.45 * face_px))))
-        crop = frame.crop((x - 0.4 * width, y - 0.4 * height, 1.8 * width, 1.8 * height), halvings)
-        scale = face_px * crop.shrink / width
-        image, unit = cv2.createCLAHE(3, (2, 2)).apply(_resized(_value(crop), scale)), crop.shrink / scale
-        for side in sides:
-            for (left, top, size, _), votes in self._detect(
-                side, image, 1.06, 3, face_px * 15 // 22, face_px * 16 // 11
-            ):
-                rows, columns = (
-                    slice(int((at + size / 4) / scale), int((at + 0.75 * size) / scale)) for at in (top, left)
-                )
-                red, green, blue, _ = cv2.mean(crop.rgb[rows, columns])
+    def _candidates(self, frame: Frame, pixels: int, turns: list, largest: int = 0) -> Iterator[Face]:
+        rgb, to_frame = overview(frame, min(pixels, frame.luma.size))
+        picture = cv2.LUT(_value(rgb), _LIFT)
+        for tilt, yaw in turns:
+            image, to_picture = turned(picture, tilt)
+            for box, _ in self._detect(yaw, image, 1.2, 1, 24, largest):
+                yield Face(box, yaw=yaw).mapped(to_frame @ to_picture)
+
+    def _look(self, frame: Frame, near: Face, yaws: list, face_px: int = _CLOSE_UP_PX) -> Face | None:
+        rgb, to_frame = close_up(frame, near, face_px, round(1.8 * face_px))
+        image = cv2.createCLAHE(3, (2, 2)).apply(_value(rgb))
+        faces = []
+        for yaw in yaws:
+            for box, votes in self._detect(yaw, image, 1.06, 2, face_px * 15 // 22, face_px * 16 // 11):
+                left, top, size, _ = box
+                rows, columns = (slice(int(at + size / 4), int(at + 0.75 * size)) for at in (top, left))
+                red, green, blue, _ = cv2.mean(rgb[rows, columns])
                 # Skin of every tone is warm. Odd light or a mask can hide that, but then it takes more votes.
-                needed = _VOTES[side] * (1.5 if max(green, blue) > red + 2 else 1)
-                found = (crop.origin[0] + left * unit, crop.origin[1] + top * unit, size * unit, size * unit)
-                if votes >= needed and apart(found, box) < 0.35:
-                    return found
-        return None
+                odds = SURE / (1 - SURE) * votes / _VOTES[yaw] / (1.5 if max(green, blue) > red + 2 else 1)
+                # The profile cascade draws its box around the ear as much as the face.
+                face = Face(box, odds / (1 + odds), yaw=yaw).mapped(to_frame @ shift(0.1 * size * yaw / _RIGHT, 0))
+                if apart(face, near) < 0.4:
+                    faces.append(face)
+            if any(face.score >= SURE for face in faces):
+                break
+        return max(faces, key=lambda face: face.score, default=None)
 
     def _detect(
-        self, side: str, image: np.ndarray, step: float, neighbours: int, smallest: int, largest: int
+        self, yaw: int, image: np.ndarray, step: float, neighbours: int, smallest: int, largest: int
     ) -> list[tuple[Box, int]]:
-        cascade = self._frontal if side == "front" else self._profile
+        cascade = self._frontal if yaw == _FRONT else self._profile
         boxes, votes = cascade.detectMultiScale2(
-            cv2.flip(image, 1) if side == "right" else image,
+            cv2.flip(image, 1) if yaw == _RIGHT else image,
             scaleFactor=step,
             minNeighbors=neighbours,
             minSize=(smallest, smallest),
             maxSize=(largest, largest),
         )
         found = [
-            (
-                (float(image.shape[1] - x - width if side == "right" else x), float(y), float(width), float(height)),
-                count,
-            )
-            for (x, y, width, height), count in zip(boxes, votes, strict=True)
+            ((float(image.shape[1] - x - side if yaw == _RIGHT else x), float(y), float(side), float(side)), count)
+            for (x, y, side, _), count in zip(boxes, votes, strict=True)
         ]
         return sorted(found, key=lambda entry: (-entry[1], entry[0]))
 
@@ -110,14 +120,7 @@ def load_cascade(name: str) -> cv2.CascadeClassifier:
     return cascade
 
 
-def _value(crop: Crop) -> np.ndarray:
+def _value(rgb: np.ndarray) -> np.ndarray:
     """Each pixel's brightest channel. Dark skin stands out from eyes and hair in it, and a blue mask does not."""
-    red, green, blue = cv2.split(crop.rgb)
-    return to_bytes(cv2.max(cv2.max(red, green), blue))
-
-
-def _resized(image: np.ndarray, scale: float) -> np.ndarray:
-    size = (max(1, round(image.shape[1] * scale)), max(1, round(image.shape[0] * scale)))
-    while image.shape[1] >= 2 * size[0] and min(image.shape) > 1:
-        image = cv2.pyrDown(image)
-    return cv2.resize(image, size)
+    red, green, blue = cv2.split(rgb)
+    return cv2.max(cv2.max(red, green), blue)

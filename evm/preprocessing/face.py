@@ -8,7 +8,10 @@ import cv2
 import numpy as np
 
 from evm.frames import Box, Frame, YuvFrame, to_bytes
-from evm.preprocessing.canvas import shift, turn, zoom
+from evm.preprocessing.canvas import FACE_PX, centre_of, placement_of, shift, tilt_of, turn, zoom
+
+# Scores: enough to follow a face on trial, and enough to count towards its being a person.
+LIKELY, SURE = 0.7, 0.8
 
 
 class Face(tuple[float, float, float, float]):
@@ -17,7 +20,7 @@ class Face(tuple[float, float, float, float]):
     The box is square and spans the face from brow to mouth and ear to ear, once turned about its centre by `tilt`.
     """
 
-    score: float  # 0 to 1. From `SURE` up, it is seldom anything but a face.
+    score: float  # 0 to 1
     tilt: float | None  # degrees clockwise
     yaw: float | None  # degrees: 0 faces the camera, and 90 is a profile that looks to the right of an upright picture
     landmarks: np.ndarray | None  # (5, 2) pixels of the frame: the eyes, the nose's tip and the mouth's corners
@@ -51,8 +54,21 @@ class Face(tuple[float, float, float, float]):
         landmarks = None if self.landmarks is None else self.landmarks @ matrix[:2, :2].T + matrix[:2, 2]
         return Face((x, y, side, side), self.score, tilt, self.yaw, landmarks)
 
+    def tilted(self, tilt: float) -> Face:
+        """The same face at another tilt."""
+        return Face(self, self.score, tilt, self.yaw, self.landmarks)
 
-SURE = 0.8
+    @property
+    def placement(self) -> np.ndarray:
+        """The map from the canvas that shows this face upright."""
+        return shift(*self.centre) @ turn(self.tilt or 0) @ shift(*-self.centre) @ placement_of(self)
+
+    @classmethod
+    def at(cls, placement: np.ndarray) -> Face:
+        """The face that a canvas shows."""
+        side = FACE_PX * math.sqrt(abs(np.linalg.det(placement[:2, :2])))
+        x, y = centre_of(placement) - (side - 1) / 2
+        return cls((x, y, side, side), tilt=float(tilt_of(placement)))
 
 
 def close_up(frame: Frame, face: Face, face_px: float, side: int) -> tuple[np.ndarray, np.ndarray]:

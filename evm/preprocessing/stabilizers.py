@@ -11,6 +11,7 @@ import numpy as np
 from evm.frames import Frame
 from evm.preprocessing import canvas
 from evm.preprocessing.detection import Detector
+from evm.preprocessing.face import Face
 from evm.preprocessing.following import Follower
 from evm.preprocessing.registration import by_features, by_template
 from evm.preprocessing.views import MakeRegistrar
@@ -36,8 +37,11 @@ def _fixed(frame: Frame, follower: Follower, detector: Detector, last: np.ndarra
 
 
 def _detected(frame: Frame, follower: Follower, detector: Detector, last: np.ndarray) -> np.ndarray:
-    box = detector.confirm(frame, follower.box, precise=True)
-    return canvas.placement_of(box) if box else last
+    # The papers' boxes do not turn with each sway of the head, so the tilt goes in steps.
+    face, tilt = Face.at(follower.placement), float(canvas.tilt_of(last))
+    is_kept = abs(((face.tilt or 0) - tilt + 180) % 360 - 180) < 15
+    box = detector.confirm(frame, face.tilted(tilt) if is_kept else face, precise=True)
+    return Face.of(box).placement if box else last
 
 
 STABILIZERS: dict[str, Callable[[str, str], Stabilizer]] = {

@@ -18,7 +18,7 @@ class Steadier:
 
     def __init__(self, time_s: np.ndarray, placements: np.ndarray) -> None:
         self._time_s, self._placements = time_s, placements
-        natural_px = _AROUND * canvas.SIDE / canvas.FACE_PX * canvas.box_of(placements.mean(axis=0))[2]
+        natural_px = _AROUND * canvas.SIDE / canvas.FACE_PX * canvas.mean_width(placements)
         self.side = 16 * round(float(np.clip(natural_px, *_SIDES_PX)) / 16)
         scale = _AROUND * canvas.SIDE / self.side
         edge = (canvas.SIDE - 1 - scale * (self.side - 1)) / 2

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -11,24 +12,30 @@ import numpy as np
 from evm.frames import Box, Crop, Frame
 from evm.preprocessing import canvas
 from evm.preprocessing.detection import Detector, HaarDetector
+from evm.preprocessing.face import LIKELY, SURE, Face
 from evm.preprocessing.following import Follower
 from evm.preprocessing.stabilizers import Stabilizer
+from evm.preprocessing.tilts import upright
 
 _SCAN_S = 2.0  # between scans for newcomers, while everyone is in view
-_THOROUGH_EVERY = 4
+_THOROUGH_EVERY = 3
 _TRIAL_S = 0.25  # between the detector's checks of a newcomer
-_HITS, _MISSES = 4, 3  # checks that make a newcomer a person, or a false detection
+_HITS, _MISSES = 4, 3  # sure checks that make a newcomer a person, and failed ones that make it a false detection
+_DOUBT_S = 0.3  # a follower with no proof for this long may have strayed
 _MOST_REMEMBERED = 16
 
 
 @dataclass(eq=False)
 class Track:
+    """A face or a box, whether in view or not."""
+
     follower: Follower
     placement: np.ndarray  # where the stabilizer puts the canvas
     checked_s: float
     hits: int = 1
-    misses: int = 0
+    misses: float = 0
     visible: bool = True
+    strayed_s: float | None = None  # for one frame: what was followed after this time has proved not to be the face
 
     @property
     def is_person(self) -> bool:
@@ -55,12 +62,15 @@ class FaceTracker:
         """The tracks that show in this frame."""
         if self._started_s is None:
             self._started_s = frame.time_s
-        before = [track for track in self.tracks if track.visible]
+        before = {track: track.follower.box for track in self.tracks if track.visible and track.is_person}
         for track in self.tracks:
-            passing = any(other is not track and other.is_person and _apart(track, other) < 1 for other in before)
-            is_there = None if passing else lambda box: self._detector.confirm(frame, box) is not None
-            track.visible = track.follower.follow(frame, is_there)
-        self._part_doubles()
+            others = [box for other, box in before.items() if other is not track]
+            passing = any(canvas.apart(track.follower.box, box) < 1 for box in others)
+            is_there = None if passing else partial(look_for, self._detector, frame)
+            track.visible, track.strayed_s = track.follower.follow(frame, is_there, others), None
+            if not track.visible and track.follower.seen_s == frame.time_s:  # followed, but too long without proof
+                track.strayed_s = track.follower.proven_s
+        self._part_doubles(frame)
         self._try_newcomers(frame)
         if frame.time_s - self._scanned_s >= self._scan_interval_s(frame.time_s - self._started_s, frame.time_s):
             self._scan(frame)
@@ -71,33 +81,46 @@ class FaceTracker:
 
     def _scan_interval_s(self, running_s: float, now_s: float) -> float:
         """Scan often just after someone is lost, and less often the longer they stay away."""
-        missing_s = [now_s - track.follower.seen_s for track in self.tracks if not track.visible]
-        if not any(track.visible for track in self.tracks):
+        missing_s = [
+            now_s - track.follower.proven_s for track in self.tracks if track.is_person and _is_in_doubt(track, now_s)
+        ]
+        if not any(track.visible and track.is_person for track in self.tracks):
             return float(np.clip(min(missing_s, default=running_s) / 8, 0.2, 1))
-        return float(np.clip(min(*(each / 8 for each in missing_s), running_s, _SCAN_S), 0.4, _SCAN_S))
+        return float(np.clip(min(*(each / 4 for each in missing_s), running_s / 2, _SCAN_S), 0.4, _SCAN_S))
 
     def _scan(self, frame: Frame) -> None:
-        every = _THOROUGH_EVERY if any(track.visible for track in self.tracks) else 2
+        every = _THOROUGH_EVERY if any(track.visible and track.is_person for track in self.tracks) else 2
+        faces = list(self._detector.scan(frame, thorough=self._scans % every == 0))
         self._scans += 1
         self._scanned_s = frame.time_s
-        faces = self._detector.scan(frame, thorough=self._scans % every == 0)
-        if not faces and self._scans == 1:
-            faces = self._detector.scan(frame, thorough=True)
-        for box in faces:
-            taken = any(_belongs_to(box, track.follower.box) for track in self.tracks if track.visible)
-            if not taken and not self._welcome_back(frame, box):
-                follower = Follower(frame, box, self._stabilizer.make_registrar)
-                self.tracks.append(Track(follower, follower.placement, frame.time_s))
+        # A scan may not try the tilt or the size at which someone was lost.
+        lost = [Face.at(track.follower.placement) for track in self.tracks if track.is_person and not track.visible]
+        faces += filter(None, (self._detector.confirm(frame, face) for face in lost[-3:]))
+        for face in map(Face.of, faces):
+            if face.score < LIKELY or any(_belongs_to(face, track) for track in self.tracks if track.visible):
+                continue
+            face = upright(frame, face, self._detector.confirm, anywhere=True)
+            if not self._welcome_back(frame, face):
+                follower = Follower(frame, face, self._stabilizer.make_registrar)
+                self.tracks.append(Track(follower, follower.placement, frame.time_s, hits=int(face.score >= SURE)))
         absent = sorted((track for track in self.tracks if not track.visible), key=lambda track: track.follower.seen_s)
         self.tracks = [track for track in self.tracks if track not in absent[:-_MOST_REMEMBERED]]
 
-    def _welcome_back(self, frame: Frame, box: Box) -> bool:
-        absent = [track for track in self.tracks if track.is_person and not track.visible]
-        guesses = [(*track.follower.resemblance(frame, box), track) for track in absent]
-        sureness, placement, track = max(guesses, key=lambda guess: guess[0], default=(0.0, np.eye(3), None))
-        if track is None or sureness < 1:
+    def _welcome_back(self, frame: Frame, face: Face) -> bool:
+        guesses = [
+            (*track.follower.resemblance(frame, face), track)
+            for track in self.tracks
+            if track.is_person and _is_in_doubt(track, frame.time_s)
+        ]
+        # Someone who is still being followed is only moved to a face that is surely theirs.
+        guesses = [guess for guess in guesses if guess[0] >= (1.66 if guess[2].visible else 1 + (face.score < SURE) / 2)]
+        if not guesses:
             return False
+        _, placement, track = max(guesses, key=lambda guess: guess[0])
+        if track.visible:
+            track.strayed_s = track.follower.proven_s
         track.follower.resume(frame, placement)
+        track.follower.note(frame, face)
         track.visible = True
         return True
 
@@ -106,17 +129,37 @@ class FaceTracker:
             if frame.time_s - track.checked_s < _TRIAL_S:
                 continue
             track.checked_s = frame.time_s
-            box = self._detector.confirm(frame, track.follower.box) if track.visible else None
-            track.hits += box is not None
-            track.misses += box is None
-            if track.misses >= _MISSES or (box and self._welcome_back(frame, box)):
+            box = look_for(self._detector, frame, Face.at(track.follower.placement)) if track.visible else None
+            score = Face.of(box).score if box else 0.0
+            track.misses += 0 if score >= SURE else 0.25 if score >= LIKELY else 1
+            if track.misses >= _MISSES + track.hits / 2 or (box and self._welcome_back(frame, Face.of(box))):
                 self.tracks.remove(track)
+            else:
+                track.hits += score >= SURE
 
-    def _part_doubles(self) -> None:
-        """When two tracks sit on one face, the one that it resembles less is hidden behind it."""
+    def _part_doubles(self, frame: Frame) -> None:
+        """When two tracks sit on one face, it belongs to the one that it resembles and whose path leads here."""
+
+        def claim(track: Track) -> tuple[bool, float]:
+            follower = track.follower
+            off_path = np.linalg.norm(follower.expected(frame.time_s) - canvas.centre_of(follower.placement))
+            return track.is_person, follower.likeness - float(off_path) / follower.box[2]
+
         for pair in combinations(self.tracks, 2):
-            if pair[0].visible and pair[1].visible and _apart(*pair) < 0.35:
-                min(pair, key=lambda track: (track.is_person, track.follower.likeness)).visible = False
+            if pair[0].visible and pair[1].visible and canvas.apart(*(each.follower.box for each in pair)) < 0.35:
+                min(pair, key=claim).visible = False
+
+
+def look_for(detector: Detector, frame: Frame, box: Box) -> Box | None:
+    """The face at about this place. Unless it is plain to see, its tilt is measured afresh."""
+    near = Face.of(box)
+    found = detector.confirm(frame, near)
+    if found and (Face.of(found).tilt is None or Face.of(found).score > 0.86):
+        return found
+    others = (detector.confirm(frame, near.tilted((near.tilt or 0) + turn)) for turn in (-22, 22))
+    # Another tilt has to be clearly better, or noise would rock the canvas.
+    faces = [(Face.of(each).score - 0.03 * (each is not found), each) for each in (found, *others) if each]
+    return max(faces, key=lambda entry: entry[0], default=(0, None))[1]
 
 
 class BoxTracker:
@@ -145,12 +188,14 @@ def context_of(box: Box) -> Box:
     return x + (width - side) / 2, y + (height - side) / 2, side, side
 
 
-def _apart(first: Track, second: Track) -> float:
-    return canvas.apart(first.follower.box, second.follower.box)
+def _is_in_doubt(track: Track, now_s: float) -> bool:
+    return not track.visible or now_s - track.follower.proven_s > _DOUBT_S
 
 
-def _belongs_to(box: Box, face: Box) -> bool:
+def _belongs_to(found: Face, track: Track) -> bool:
     """Whether a detection is that face again, or a smaller pattern on its neck or chest."""
-    across = abs(box[0] + box[2] / 2 - face[0] - face[2] / 2) / face[2]
-    below = (box[1] + box[3] / 2 - face[1] - face[3] / 2) / face[3]
-    return canvas.apart(box, face) < 0.7 or (box[2] < 0.75 * face[2] and across < 0.8 and 0 < below < 3)
+    face = Face.at(track.follower.placement)
+    across, below = (found.centre - face.centre) @ canvas.turn(face.tilt or 0)[:2, :2] / face[2]
+    is_below = found[2] < 0.75 * face[2] and abs(across) < 0.8 and 0 < below < 3 and found.score < 0.88
+    # A false detection on trial must not hide a real face beside it.
+    return canvas.apart(found, face) < 0.4 or (track.is_person and (canvas.apart(found, face) < 0.7 or is_below))

@@ -18,6 +18,7 @@ from evm.preprocessing.registration import Registrar
 MakeRegistrar = Callable[[np.ndarray, np.ndarray], Registrar]
 
 _COARSE = 4  # canvas pixels for each pixel of the rough search
+_OUTLINE = 0.75
 _CORE = (slice(6, 27), slice(7, 25))  # the inside of the face at that scale
 _LOOK = (slice(10, 54), slice(14, 50))  # the same at half scale
 
@@ -27,6 +28,7 @@ class Match:
     placement: np.ndarray
     likeness: float  # correlation of fine detail with the view: near 1 for the same face, under 0.5 for another
     look: np.ndarray  # that detail, as a unit vector
+    outline: float = 0.0  # correlation of the coarse picture, which blur leaves alone
 
 
 class View:
@@ -46,13 +48,16 @@ class View:
         scores = cv2.matchTemplate(
             cv2.pyrDown(cv2.pyrDown(around))[rows, columns], self._template, cv2.TM_CCOEFF_NORMED
         )
-        x, y = (_COARSE * place for place in cv2.minMaxLoc(scores)[3])
+        _, outline, _, place = cv2.minMaxLoc(scores)
+        x, y = (_COARSE * each for each in place)
         correction = self._register(self._levelled(around[y : y + canvas.SIDE, x : x + canvas.SIDE]))
         if correction is None or np.abs(correction[:2, :2] - np.eye(2)).max() > 0.3:
-            return None
+            if outline < _OUTLINE:
+                return None
+            correction = np.eye(3)  # blur leaves no corners to match, but the outline still tells the place
         placement = guess @ canvas.shift(x - reach, y - reach) @ correction
         look = look_at(crop, placement)
-        return Match(placement, float(look @ self.look), look)
+        return Match(placement, float(look @ self.look), look, outline)
 
     def _levelled(self, image: np.ndarray) -> np.ndarray:
         """One brightness and contrast, so that a dark face, or a change of light, is no harder to follow."""

@@ -9,11 +9,14 @@ import numpy as np
 
 from evm.frames import Box, Frame
 from evm.preprocessing.canvas import apart
-from evm.preprocessing.face import Face, close_up, overview
+from evm.preprocessing.face import Face, close_up, overview, turned
 from evm.preprocessing.model import yunet_weights
+from evm.preprocessing.tilts import checked
 
-_SCAN_PIXELS = 320 * 192
-_CLOSE_UP, _FACE_PX = 96, 50
+_SCAN_PIXELS = 480 * 270
+_TURNS = (45, -45, 90, -90, 135, -135, 180)  # it bears about 30° of tilt
+_CLOSE_UP, _FACE_PX = 96, 54
+_LEAST_SCORE = 0.5
 
 
 class YuNetDetector:
@@ -21,24 +24,36 @@ class YuNetDetector:
 
     def __init__(self, weights: bytes | None = None) -> None:
         model = np.frombuffer(weights or yunet_weights(), np.uint8)
-        self._net = cv2.FaceDetectorYN.create("onnx", model, np.empty(0, np.uint8), (_CLOSE_UP, _CLOSE_UP), 0.5)
+        # OpenCV warns that it ignores a choice of processor, though none was made.
+        level = cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_ERROR)
+        self._net = cv2.FaceDetectorYN.create("onnx", model, np.empty(0, np.uint8), (32, 32), _LEAST_SCORE)
+        cv2.utils.logging.setLogLevel(level)
 
     def scan(self, frame: Frame, *, thorough: bool) -> list[Box]:
-        return list(self._detect(*overview(frame, _SCAN_PIXELS * (4 if thorough else 1))))
+        candidates = self._detect(*overview(frame, min(_SCAN_PIXELS * (3 if thorough else 1), 2 * frame.luma.size)))
+        if thorough:
+            picture, to_frame = overview(frame, min(_SCAN_PIXELS * 2 // 3, frame.luma.size))
+            for tilt in _TURNS:
+                image, to_picture = turned(picture, tilt)
+                candidates += self._detect(image, to_frame @ to_picture)
+        return list(checked(frame, candidates, self.confirm))
 
     def confirm(self, frame: Frame, box: Box, *, precise: bool = False) -> Box | None:
         faces = self._detect(*close_up(frame, Face.of(box), _FACE_PX, _CLOSE_UP))
-        return next((face for face in faces if apart(face, box) < 0.5), None)
+        return next((face for face in faces if apart(face, box) < 0.5 and face[2] > 0.5 * box[2]), None)
 
     def _detect(self, rgb: np.ndarray, to_frame: np.ndarray) -> list[Face]:
         self._net.setInputSize(rgb.shape[1::-1])
         _, rows = self._net.detect(cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR))
-        return [] if rows is None else [_face(row.astype(float)).mapped(to_frame) for row in rows]
+        rows = np.empty((0, 15)) if rows is None else rows.astype(float)
+        return [_face(row).mapped(to_frame) for row in rows if np.isfinite(row).all() and row[3] > 4]
 
 
 def _face(row: np.ndarray) -> Face:
+    """YuNet's box runs from hairline to chin. The cascades' is about as tall, and a little higher."""
     (x, y, width, height), landmarks = row[:4], row[4:14].reshape(5, 2)
-    side = 0.85 * height
-    down = landmarks[3:].mean(axis=0) - landmarks[:2].mean(axis=0)
-    box = (x + (width - side) / 2, y + (height - side) / 2, side, side)
-    return Face(box, row[14], math.degrees(math.atan2(-down[0], down[1])), None, landmarks)
+    side = 0.95 * height
+    box = (x + (width - side) / 2, y + 0.48 * height - side / 2, side, side)
+    # Of the face's height, the eyes are 0.42 apart, and the nose's tip stands 0.19 in front of them and the mouth.
+    eyes, nose = landmarks[1, 0] - landmarks[0, 0], landmarks[2, 0] - landmarks[[0, 1, 3, 4], 0].mean()
+    return Face(box, row[14], 0.0, math.degrees(math.atan2(nose / 0.19, abs(eyes) / 0.42)), landmarks)
