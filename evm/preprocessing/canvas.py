@@ -68,6 +68,12 @@ def apart(first: Box, second: Box) -> float:
     return math.hypot(across, down) / max(first[2], second[2])
 
 
+def slip(first: np.ndarray, second: np.ndarray) -> float:
+    """How far the skin moves between two placements, at most, in pixels of the canvas."""
+    corners = np.array([(x, y, 1) for x in (32, 96) for y in (32, 96)]).T
+    return float(np.linalg.norm(np.linalg.solve(first, second @ corners) - corners, axis=0).max())
+
+
 def halvings_for(placement: np.ndarray) -> int:
     """How often to halve the frame so that resampling it neither skips pixels nor wastes work."""
     return max(0, math.floor(math.log2(min(box_of(placement)[2:]) / FACE_PX) + 0.25))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 
 import cv2
 import numpy as np
@@ -16,6 +17,8 @@ from evm.preprocessing.face import Face
 from evm.preprocessing.following import Follower
 from evm.preprocessing.registration import by_features
 from evm.preprocessing.tracking import look_for
+
+Path = list[tuple[float, np.ndarray]]  # times and placements
 
 _MOST_PIXELS = 800 * 720  # larger frames are kept halved
 _MOST_BYTES = 96e6
@@ -45,28 +48,38 @@ class Hindsight:
         while len(self._frames) > _MOST_BYTES / size or frame.time_s + self._frames[-1].time_s > _LONGEST_S:
             self._frames.pop()
 
-    def trace(
-        self, time_s: float, placement: np.ndarray, since_s: float, others: dict[float, list[np.ndarray]]
-    ) -> list[tuple[float, np.ndarray]]:
-        """Times and placements, after `since_s`, of the face that was at `placement` at `time_s`.
+    def missed(self, time_s: np.ndarray, placements: np.ndarray, others: list[tuple[np.ndarray, np.ndarray]]) -> Path:
+        """The face in the kept frames just before those at `time_s`. `others` are the same of everyone else."""
+        frames = list(self._frames)
+        known = _by_time(time_s, placements, -frames[-1].time_s)
+        taken = [_by_time(*each, -frames[-1].time_s) for each in others]
+        for number, frame in enumerate(frames):
+            if -frame.time_s in known:
+                if gap := list(takewhile(lambda each: -each.time_s not in known, frames[number + 1 :])):
+                    return self._trace([frame, *gap], known[-frame.time_s], taken)
+        return []
 
-        `others` holds the placements of everyone else, by time.
-        """
-        frames = [frame for frame in self._frames if since_s < -frame.time_s <= time_s]
-        if len(frames) < 2 or -frames[0].time_s != time_s:
-            return []
+    def _trace(self, frames: list[Frame], placement: np.ndarray, taken: list[dict[float, np.ndarray]]) -> Path:
         to_small = np.linalg.inv(self._to_frame)
         start = Face.at(to_small @ placement)
-        follower, to_canvas = Follower(frames[0], start, by_features), np.linalg.inv(start.placement) @ to_small @ placement
+        follower = Follower(frames[0], start, by_features)
+        to_canvas = np.linalg.solve(start.placement, to_small @ placement)
         path = []
         for frame in frames[1:]:
             is_there = partial(look_for, self._detector, frame) if self._detector else lambda box: None
-            taken = [canvas.box_of(to_small @ each) for each in others.get(-frame.time_s, [])]
-            if follower.follow(frame, is_there, taken):
+            others = [canvas.box_of(to_small @ each[-frame.time_s]) for each in taken if -frame.time_s in each]
+            if any(canvas.apart(follower.box, other) < 0.5 for other in others):
+                break
+            if follower.follow(frame, is_there, others):
                 path.append((-frame.time_s, self._to_frame @ follower.placement @ to_canvas))
-            elif follower.seen_s == frame.time_s:  # too long without proof
+            elif follower.seen_s == frame.time_s:  # followed, but too long without proof
                 return [entry for entry in path if -entry[0] <= follower.proven_s]
         return path
+
+
+def _by_time(time_s: np.ndarray, placements: np.ndarray, since_s: float) -> dict[float, np.ndarray]:
+    recent = time_s >= since_s
+    return dict(zip(time_s[recent].tolist(), placements[recent], strict=True))
 
 
 def _shrunk(image: np.ndarray, halvings: int) -> np.ndarray:
