@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
+from itertools import cycle, islice
 from pathlib import Path
 
 import cv2
@@ -15,16 +15,18 @@ from evm.preprocessing.canvas import apart, shift
 from evm.preprocessing.face import SURE, Face, close_up, overview, turned
 from evm.preprocessing.tilts import checked
 
+Turn = tuple[float, float]  # the tilt and the yaw that one pass over a picture finds
+
 _SCAN_PIXELS = 480 * 270
 _CLOSE_UP_PX = 44
 _LIFT = np.uint8(np.log1p(np.arange(256) / 30) * 255 / np.log1p(255 / 30))  # gives a dark face a light one's contrast
-_FRONT, _LEFT, _RIGHT = 0, -60, 60  # the yaw that each cascade knows best
+_FRONT, _LEFT, _RIGHT = 0.0, -60.0, 60.0  # the yaw that each cascade knows best
 # Neighbouring windows that agree on a sure face in a close look. Clutter seldom gathers this many.
-_VOTES = {_FRONT: 12, _LEFT: 16, _RIGHT: 16}
+_VOTES = {_FRONT: 12, _LEFT: 14, _RIGHT: 14}
+_PROFILE_BOX = 1.2  # times as large as a frontal one
 # A cascade bears about 15° of tilt. A head that is seen from the side tilts as it nods, or as its owner lies back.
-_TURNS = [(tilt, _FRONT) for tilt in (25, -25, 90, -90, 50, -50, 180, 70, -70, 120, -120, 150, -150)]
-_TURNS += [(-25, _LEFT), (25, _RIGHT), (30, _LEFT), (-30, _RIGHT), (60, _LEFT), (-60, _RIGHT)]
-_TURNS_A_SCAN = 5
+_TURNS: list[Turn] = [(tilt, _FRONT) for tilt in (25, -25, 90, -90, 50, -50, 180, 70, -70, 120, -120, 150, -150)]
+_PROFILES: list[Turn] = [(-25, _LEFT), (25, _RIGHT), (25, _LEFT), (-25, _RIGHT), (55, _LEFT), (-55, _RIGHT)]
 
 
 class HaarDetector:
@@ -32,57 +34,58 @@ class HaarDetector:
 
     def __init__(self) -> None:
         self._thorough_scans = 0
-        self._last_tilt = 0.0
+        self._turns, self._profiles = cycle(_TURNS), cycle(_PROFILES)
+        self._last: list[Turn] = []
 
     def scan(self, frame: Frame, *, thorough: bool) -> list[Box]:
-        candidates = list(self._candidates(frame, _SCAN_PIXELS, [(tilt, _FRONT) for tilt in {0, self._last_tilt}]))
+        rgb, to_frame = overview(frame, _SCAN_PIXELS)
+        candidates = self._candidates(cv2.LUT(_value(rgb), _LIFT), to_frame, [(0, _FRONT)])
+        turns = [(0, _LEFT), (0, _RIGHT)] * thorough + self._last
+        candidates += self._candidates(*_around_skin(rgb, to_frame), list(dict.fromkeys(turns)))
         if thorough:
-            candidates += self._candidates(frame, _SCAN_PIXELS, [(0, _LEFT), (0, _RIGHT)])
             if self._thorough_scans % 2 == 0 and frame.luma.size > 2 * _SCAN_PIXELS:
-                # Only the sizes that the first pass cannot see.
-                candidates += self._candidates(frame, 3 * _SCAN_PIXELS, [(0, _FRONT)], largest=34)
-            # The first scan tries every turn, and later ones share them out.
-            first = self._thorough_scans * _TURNS_A_SCAN % len(_TURNS)
-            turns = (2 * _TURNS)[first : first + _TURNS_A_SCAN] if self._thorough_scans else _TURNS
-            candidates += self._candidates(frame, _SCAN_PIXELS // 2, turns)
+                small = _around_skin(*overview(frame, 3 * _SCAN_PIXELS))
+                candidates += self._candidates(*small, [(0, _FRONT)], largest=34)  # what the first pass cannot see
+            # The first scan tries every tilt, and later ones share them out.
+            turns = [*islice(self._turns, 3 if self._thorough_scans else len(_TURNS)), *islice(self._profiles, 3)]
+            candidates += self._candidates(*_around_skin(*overview(frame, _SCAN_PIXELS // 2)), turns)
             self._thorough_scans += 1
         faces = checked(frame, candidates, lambda frame, box: self._look(frame, Face.of(box), [Face.of(box).yaw]))
-        if faces and faces[0].score >= SURE:
-            self._last_tilt = round(faces[0].tilt or 0)
+        if found := [(round(face.tilt or 0), face.yaw or _FRONT) for face in faces]:
+            self._last = [turn for turn in found if turn != (0, _FRONT)][:2]
         return list(faces)
 
     def confirm(self, frame: Frame, box: Box, *, precise: bool = False) -> Box | None:
         return self._look(frame, Face.of(box), list(_VOTES), _CLOSE_UP_PX * (3 if precise else 1))
 
-    def _candidates(self, frame: Frame, pixels: int, turns: list, largest: int = 0) -> Iterator[Face]:
-        rgb, to_frame = overview(frame, min(pixels, frame.luma.size))
-        picture = cv2.LUT(_value(rgb), _LIFT)
-        for tilt, yaw in turns:
+    def _candidates(self, picture: np.ndarray, to_frame: np.ndarray, turns: list[Turn], largest: int = 0) -> list[Face]:
+        faces = []
+        for tilt, yaw in turns if min(picture.shape) >= 24 else []:
             image, to_picture = turned(picture, tilt)
-            for box, _ in self._detect(yaw, image, 1.2, 1, 24, largest):
-                yield Face(box, yaw=yaw).mapped(to_frame @ to_picture)
+            found = self._detect(yaw, image, 1.2, 1, 24, largest)
+            faces += [_face(box, 1.0, yaw).mapped(to_frame @ to_picture) for box, _ in found]
+        return faces
 
     def _look(self, frame: Frame, near: Face, yaws: list, face_px: int = _CLOSE_UP_PX) -> Face | None:
-        rgb, to_frame = close_up(frame, near, face_px, round(1.8 * face_px))
-        image = cv2.createCLAHE(3, (2, 2)).apply(_value(rgb))
         faces = []
         for yaw in yaws:
+            is_front = yaw == _FRONT
+            rgb, to_frame = close_up(frame, near, face_px / (1 if is_front else _PROFILE_BOX), round(1.8 * face_px))
+            image = cv2.createCLAHE(3, (2, 2)).apply(_value(rgb) if is_front else cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY))
             for box, votes in self._detect(yaw, image, 1.06, 2, face_px * 15 // 22, face_px * 16 // 11):
                 left, top, size, _ = box
                 rows, columns = (slice(int(at + size / 4), int(at + 0.75 * size)) for at in (top, left))
                 red, green, blue, _ = cv2.mean(rgb[rows, columns])
                 # Skin of every tone is warm. Odd light or a mask can hide that, but then it takes more votes.
                 odds = SURE / (1 - SURE) * votes / _VOTES[yaw] / (1.5 if max(green, blue) > red + 2 else 1)
-                # The profile cascade draws its box around the ear as much as the face.
-                face = Face(box, odds / (1 + odds), yaw=yaw).mapped(to_frame @ shift(0.1 * size * yaw / _RIGHT, 0))
-                if apart(face, near) < 0.4:
+                if apart(face := _face(box, odds / (1 + odds), yaw).mapped(to_frame), near) < 0.4:
                     faces.append(face)
             if any(face.score >= SURE for face in faces):
                 break
         return max(faces, key=lambda face: face.score, default=None)
 
     def _detect(
-        self, yaw: int, image: np.ndarray, step: float, neighbours: int, smallest: int, largest: int
+        self, yaw: float, image: np.ndarray, step: float, neighbours: int, smallest: int, largest: int
     ) -> list[tuple[Box, int]]:
         cascade = self._frontal if yaw == _FRONT else self._profile
         boxes, votes = cascade.detectMultiScale2(
@@ -124,3 +127,21 @@ def _value(rgb: np.ndarray) -> np.ndarray:
     """Each pixel's brightest channel. Dark skin stands out from eyes and hair in it, and a blue mask does not."""
     red, green, blue = cv2.split(rgb)
     return cv2.max(cv2.max(red, green), blue)
+
+
+def _face(box: Box, score: float, yaw: float) -> Face:
+    x, y, size, _ = box
+    side = size if yaw == _FRONT else size / _PROFILE_BOX
+    return Face((x + (size - side) / 2, y + (size - side) / 2, side, side), score, yaw=yaw)
+
+
+def _around_skin(rgb: np.ndarray, to_frame: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The picture to scan and its map to the frame, blank but near warm colours. A cascade skips what is blank."""
+    red, green, blue = cv2.split(rgb)
+    picture = cv2.LUT(_value(rgb), _LIFT)
+    warm = cv2.compare(cv2.subtract(red, cv2.max(green, blue)), cv2.addWeighted(red, 0.04, red, 0, 1), cv2.CMP_GT)
+    near = cv2.dilate(cv2.compare(cv2.blur(warm, (9, 9)), 150, cv2.CMP_GT), np.ones((21, 21), np.uint8))
+    x, y, width, height = cv2.boundingRect(near)
+    if not width:  # a grey picture, or cold light
+        return picture, to_frame
+    return cv2.bitwise_and(picture, near)[y : y + height, x : x + width], to_frame @ shift(x, y)

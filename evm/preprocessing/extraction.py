@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-import os
 import cv2
 import numpy as np
 
@@ -17,7 +16,7 @@ from evm.preprocessing.detection import choose_detector
 from evm.preprocessing.hindsight import Hindsight
 from evm.preprocessing.patches import GRID as GRID
 from evm.preprocessing.patches import LEVELS as LEVELS
-from evm.preprocessing.regions import Region, parse_region
+from evm.preprocessing.regions import Region
 from evm.preprocessing.roi_track import RoiTrack as RoiTrack
 from evm.preprocessing.stabilizers import STABILIZERS
 from evm.preprocessing.tracking import BoxTracker, FaceTracker, Track
@@ -47,11 +46,11 @@ class SignalExtractor:
     _rois: dict[Track, list[RoiTrack]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        regions = [parse_region(text) for text in self.settings.region]
+        regions = self.settings.regions
         self._parts = [region for region in regions if region.is_on_faces]
         self._boxes = [region for region in regions if not region.is_on_faces]
         self._stabilizer = STABILIZERS[self.settings.stabilizer](self.settings.corners, self.settings.matcher)
-        choice = choose_detector(os.environ.get("DET","auto")) if self._parts else None
+        choice = choose_detector(self.settings.detector) if self._parts else None
         self.detector = choice.name if choice else None  # the name of the one that runs, if one is needed
         self.notes = list(choice.notes if choice else ())  # what the user should know about how faces were found
         self._faces = FaceTracker(self._stabilizer, choice.detector if choice else None)
@@ -118,7 +117,11 @@ class SignalExtractor:
 
     def _fill_gaps(self, hindsight: Hindsight, track: Track) -> None:
         rois = self._rois[track]
-        others = [(each[0].time_s, each[0].placements) for other, each in self._rois.items() if other.is_person and other is not track and other in self._faces.tracks]
+        others = [
+            (each[0].time_s, each[0].placements)
+            for other, each in self._rois.items()
+            if other.is_person and other is not track and other in self._faces.tracks
+        ]
         path = hindsight.missed(rois[0].time_s, rois[0].placements, others)
         for roi in rois:
             roi.add_traced(path)

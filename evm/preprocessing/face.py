@@ -33,7 +33,7 @@ class Face(tuple[float, float, float, float]):
         yaw: float | None = None,
         landmarks: np.ndarray | None = None,
     ) -> Face:
-        face = super().__new__(cls, map(float, box))  # type: ignore[arg-type]
+        face = super().__new__(cls, map(float, box))
         face.score, face.tilt, face.yaw, face.landmarks = score, tilt, yaw, landmarks
         return face
 
@@ -82,9 +82,9 @@ def close_up(frame: Frame, face: Face, face_px: float, side: int) -> tuple[np.nd
 
 
 def overview(frame: Frame, pixels: int) -> tuple[np.ndarray, np.ndarray]:
-    """The frame as uint8 RGB of about this many pixels, and the map from those to the frame's."""
+    """The frame as uint8 RGB of at most this many pixels, and the map from those to the frame's."""
     rows, columns = frame.luma.shape
-    scale = min(2.0, math.sqrt(pixels / (rows * columns)))
+    scale = min(1.0, math.sqrt(pixels / (rows * columns)))
     size = (max(1, round(columns * scale)), max(1, round(rows * scale)))
     if isinstance(frame, YuvFrame):
         planes = [resized(plane, size) for plane in (frame.luma, frame.u, frame.v)]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -25,11 +26,14 @@ IsThere = Callable[[Box], Box | bool | None]
 _NEAR, _FAR = 24, 72  # reach of the search, in canvas pixels
 # Likeness: enough to stay with a view; enough to be the same face; the least that is still a face we know.
 _GOOD, _SAME, _POOR = 0.75, 0.66, 0.4
+_SHARP = 0.9  # under this likeness, blur or a new pose can pass for a change of shape
 _MOST_VIEWS = 12
 _BRIDGE_S = 1.0  # a lost face is looked for in place for this long
 _UNPROVEN_S = 4.0  # how long views may follow one another with no sign that they still show the face
 _ASK_S = {True: 1.0, False: 0.25}  # between questions to the detector, by whether the face has a known look
 _CUT_S = 3.0  # someone who appears this soon after a face was lost, with its colours, is that person
+# Of size, roll, stretch and shear: the share of a doubtful change that is believed, and the most in a second.
+_TRUST, _FASTEST = np.array([0.4, 0.6, 0.2, 0.2]), np.array([0.5, 2.5, 0.2, 0.2])
 _FLAT = 0.8  # contrast, in grey levels, below which there is nothing to follow
 
 
@@ -92,6 +96,12 @@ class Follower:
         if not match or not self._is_plausible(frame, crop, view, match):
             self._cut = self._cut or self.likeness > 0.85  # gone from one frame to the next
             return bool(is_there and self._is_face and self._find_again(frame, is_there, guess, was_seen, others))
+        if was_seen and self._is_face and match.likeness < _SHARP:
+            is_same = match.placement is carried
+            match = replace(match, placement=_restrained(match.placement, guess, elapsed_s))
+            carried = (
+                match.placement if is_same else carried if carried is None else _restrained(carried, guess, elapsed_s)
+            )
         self._velocity = (canvas.centre_of(match.placement) - canvas.centre_of(self.placement)) / elapsed_s
         self._accept(frame, crop, view, match)
         self.carried = carried if carried is not None or not was_seen else self.placement
@@ -272,6 +282,15 @@ class Follower:
         """A detector's box is rough in size too, so the first match only gives a better guess."""
         match = view.find(crop, guess, _NEAR)
         return match and view.find(crop, match.placement, 4)
+
+
+def _restrained(placement: np.ndarray, guess: np.ndarray, elapsed_s: float) -> np.ndarray:
+    """The same centre, with no more change of shape from the guess than a head can make in this time."""
+    (a, b), (c, d) = np.linalg.solve(guess, placement)[:2, :2] - np.eye(2)
+    change = np.array([a + d, c - b, a - d, b + c]) / 2
+    size, roll, stretch, shear = np.clip(change * _TRUST, -_FASTEST * elapsed_s, _FASTEST * elapsed_s)
+    shaped = guess @ np.array([[1 + size + stretch, shear - roll, 0], [shear + roll, 1 + size - stretch, 0], [0, 0, 1]])
+    return canvas.shift(*canvas.centre_of(placement) - canvas.centre_of(shaped)) @ shaped
 
 
 def _misfit(placement: np.ndarray, face: Face) -> float:

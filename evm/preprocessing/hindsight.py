@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from dataclasses import replace
 from functools import partial
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 import cv2
 import numpy as np
@@ -53,10 +53,10 @@ class Hindsight:
         frames = list(self._frames)
         known = _by_time(time_s, placements, -frames[-1].time_s)
         taken = [_by_time(*each, -frames[-1].time_s) for each in others]
-        for number, frame in enumerate(frames):
-            if -frame.time_s in known:
-                if gap := list(takewhile(lambda each: -each.time_s not in known, frames[number + 1 :])):
-                    return self._trace([frame, *gap], known[-frame.time_s], taken)
+        for number, (frame, earlier) in enumerate(pairwise(frames)):
+            if -frame.time_s in known and -earlier.time_s not in known:
+                gap = takewhile(lambda each: -each.time_s not in known, frames[number + 1 :])
+                return self._trace([frame, *gap], known[-frame.time_s], taken)
         return []
 
     def _trace(self, frames: list[Frame], placement: np.ndarray, taken: list[dict[float, np.ndarray]]) -> Path:
@@ -85,5 +85,7 @@ def _by_time(time_s: np.ndarray, placements: np.ndarray, since_s: float) -> dict
 def _shrunk(image: np.ndarray, halvings: int) -> np.ndarray:
     """Always a copy, as a caller may draw its next frame into the same array."""
     for _ in range(halvings):
-        image = cv2.resize(image[: len(image) & ~1, : image.shape[1] & ~1], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+        image = cv2.resize(
+            image[: len(image) & ~1, : image.shape[1] & ~1], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA
+        )
     return image if halvings else image.copy()

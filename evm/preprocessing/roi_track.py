@@ -12,11 +12,11 @@ from evm.frames import Frame, to_bytes
 from evm.magnification.pyramid import reduce
 from evm.preprocessing import ambient, canvas
 from evm.preprocessing.averaging import AVERAGES
-from evm.pulse.colour_spaces import SPACES
 from evm.preprocessing.patches import LEAST_SKIN, LEVELS, SkinMask
 from evm.preprocessing.regions import Region
 from evm.preprocessing.skin import SKIN_RULES, adaptive
 from evm.preprocessing.tracking import Track
+from evm.pulse.colour_spaces import SPACES
 from evm.pulse.methods import method_of
 from evm.result import Footage
 from evm.signals import Signals
@@ -59,7 +59,9 @@ class RoiTrack:
         self.has_skin = self._mask.has_skin
         self._follows_skin = region.is_on_faces and track.placement is track.follower.placement
         area = reduce(self._within.astype(np.float32), LEVELS).ravel() if self._follows_skin else self._mask.area
-        self._cells = np.flatnonzero((area >= LEAST_SKIN * area.max()) | (self._mask.area >= LEAST_SKIN * self._mask.area.max()))
+        self._cells = np.flatnonzero(
+            (area >= LEAST_SKIN * area.max()) | (self._mask.area >= LEAST_SKIN * self._mask.area.max())
+        )
         self._space, self._average = method_of(settings.method).space, settings.average
         self._has_channels = (self._space, self._average) != ("rgb", "mean")
         self._row = np.dtype(
@@ -88,7 +90,9 @@ class RoiTrack:
             self._renew_mask(frame.time_s, rgb, has_jumped=carried is not rgb)
         patches, channels = self._sampled(rgb, self._mask)
         if not len(self):
-            self._links = [_Link(frame.time_s, self._mask.area[self._cells], 0 * patches, np.zeros(3), np.zeros((3, 3)))]
+            self._links = [
+                _Link(frame.time_s, self._mask.area[self._cells], 0 * patches, np.zeros(3), np.zeros((3, 3)))
+            ]
         elif self._mask is not before or carried is not rgb:
             last = self._table()[-1].copy()
             old = (last["patches"], last["channels"]) if carried is None else self._sampled(carried, before)

@@ -95,7 +95,7 @@ class FaceTracker:
         self._scanned_s = frame.time_s
         # A scan may not try the tilt or the size at which someone was lost.
         lost = [Face.at(track.follower.placement) for track in self.tracks if track.is_person and not track.visible]
-        faces += filter(None, (self._detector.confirm(frame, face) for face in lost[-3:]))
+        faces += filter(None, (look_for(self._detector, frame, face) for face in lost[-3:]))
         for face in map(Face.of, faces):
             if face.score < LIKELY or any(_belongs_to(face, track) for track in self.tracks if track.visible):
                 continue
@@ -113,7 +113,9 @@ class FaceTracker:
             if track.is_person and _is_in_doubt(track, frame.time_s)
         ]
         # Someone who is still being followed is only moved to a face that is surely theirs.
-        guesses = [guess for guess in guesses if guess[0] >= (1.66 if guess[2].visible else 1 + (face.score < SURE) / 2)]
+        guesses = [
+            guess for guess in guesses if guess[0] >= (1.66 if guess[2].visible else 1 + (face.score < SURE) / 2)
+        ]
         if not guesses:
             return False
         _, placement, track = max(guesses, key=lambda guess: guess[0])

@@ -30,9 +30,9 @@ class YuNetDetector:
         cv2.utils.logging.setLogLevel(level)
 
     def scan(self, frame: Frame, *, thorough: bool) -> list[Box]:
-        candidates = self._detect(*overview(frame, min(_SCAN_PIXELS * (3 if thorough else 1), 2 * frame.luma.size)))
+        candidates = self._detect(*overview(frame, _SCAN_PIXELS * (3 if thorough else 1)))
         if thorough:
-            picture, to_frame = overview(frame, min(_SCAN_PIXELS * 2 // 3, frame.luma.size))
+            picture, to_frame = overview(frame, _SCAN_PIXELS * 2 // 3)
             for tilt in _TURNS:
                 image, to_picture = turned(picture, tilt)
                 candidates += self._detect(image, to_frame @ to_picture)

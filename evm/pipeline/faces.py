@@ -1,0 +1,93 @@
+"""`evm.faces`: where each person's face is, frame by frame."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any, Unpack
+
+import numpy as np
+
+from evm.errors import warn
+from evm.pipeline.run import VideoLike, open_source, running
+from evm.preprocessing import canvas
+from evm.preprocessing.detection import Detector
+from evm.preprocessing.extraction import RoiTrack, extract
+from evm.result import SCHEMA, Video
+from evm.settings.options import DetectorFunction, ReadingOptions
+from evm.settings.scope import Scope
+from evm.video.source import Progress
+
+COLUMNS = ("time_s", "x", "y", "width", "height", "tilt_deg", "yaw_deg")
+
+
+class FacesOptions(ReadingOptions, total=False):
+    detector: str | Detector | DetectorFunction | None
+
+
+SCOPE = Scope("faces", FacesOptions)
+
+
+@dataclass(frozen=True, eq=False)
+class FaceTrack:
+    """One person, in the frames in which they were followed. `id` is the same in a result, and for `person=`."""
+
+    id: int
+    time_s: np.ndarray = field(repr=False)  # (frames,)
+    boxes: np.ndarray = field(repr=False)  # (frames, 4) upright: x, y, width and height in displayed pixels
+    tilt_deg: np.ndarray = field(repr=False)  # (frames,) clockwise in the picture
+    yaw_deg: np.ndarray = field(repr=False)  # (frames,) 0 faces the camera, ±90 is a profile, and NaN is unknown
+
+    @classmethod
+    def of(cls, number: int, roi: RoiTrack) -> FaceTrack:
+        return cls(
+            number, roi.time_s, np.array([canvas.box_of(each) for each in roi.placements]), roi.tilt_deg, roi.yaw_deg
+        )
+
+    def records(self) -> list[dict[str, float | None]]:
+        """The `COLUMNS` of each frame."""
+        table = np.column_stack(
+            [self.time_s.round(6), self.boxes.round(1), self.tilt_deg.round(), self.yaw_deg.round()]
+        )
+        return [dict(zip(COLUMNS, row, strict=True)) for row in np.where(np.isnan(table), None, table + 0.0).tolist()]  # type: ignore[call-overload]
+
+
+@dataclass(frozen=True)
+class Faces:
+    """Everyone who was followed, from left to right."""
+
+    video: Video
+    detector: str | None  # the one that ran
+    people: tuple[FaceTrack, ...]
+    notes: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        people = [{"id": person.id, "boxes": person.records()} for person in self.people]
+        return {
+            "schema": SCHEMA,
+            **vars(self),
+            "video": dict(vars(self.video)),
+            "people": people,
+            "notes": list(self.notes),
+        }
+
+
+def faces(
+    video: VideoLike,
+    *,
+    time_s: Iterable[float] | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **options: Unpack[FacesOptions],
+) -> Faces:
+    """Find and follow every face in a video of any length. RGB frames need `fps=` or `time_s=`."""
+    with running(SCOPE, options, inputs=[video], overwrite=overwrite, progress=progress) as settings:
+        source = open_source(video, settings, time_s)
+        with closing(source.read("Tracking", progress)) as frames:
+            found = extract(frames, settings, looks_back=True)
+    people = tuple(FaceTrack.of(number, roi) for number, roi in enumerate(found.rois, 1))
+    length_s, info, notes = round(found.end_s - found.first_s, 3), source.info, (*source.notes, *found.notes)
+    warn(notes)
+    shown = Video(source.name, info.recorded_at, *found.size, found.frames, length_s, info.bits_per_pixel)
+    return Faces(shown, found.detector, people, notes)
