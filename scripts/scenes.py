@@ -14,6 +14,7 @@ import numpy as np
 import skimage.data
 
 FACE_CENTRE, FACE_WIDTH = (224, 118), 92  # in the portrait
+_HEAD_RADIUS = 60
 BLOOD = np.float32([0.45, 1.0, 0.7])
 H264 = ("-c:v", "libx264", "-preset", "veryfast", "-crf", "17", "-pix_fmt", "yuv420p")
 LIKE_A_PHONE = (*H264, "-bf", "0", "-g", "30", "-crf", "-1", "-b:v", "650k")  # a set bit rate, even for a still scene
@@ -32,6 +33,10 @@ class Actor:
     masked: bool = False
     away_s: tuple = (0, 0)
     chin_delay_s: float = 0.0  # the pulse reaches the lower half of the face this much later
+    tilt: tuple = (0,)  # knots, in degrees clockwise
+    yaw: tuple = (0,)  # knots, in degrees. The photograph is turned as if it were wrapped around a cylinder.
+    growth: tuple = (1,)  # knots of a factor on `face_px`
+    hand_s: tuple = (0, 0)  # a hand crosses the face during this time
 
 
 @dataclass(frozen=True)
@@ -94,7 +99,9 @@ class Body:
         """The 2 × 3 map from the portrait to the frame."""
         actor, step = self.actor, np.interp(time_s, self._time_s, self._step)
         roll_deg = 10 * actor.bounce * np.sin(step / 2 + self._lags[0])
-        matrix = cv2.getRotationMatrix2D(self._centre, roll_deg, actor.face_px / FACE_WIDTH)
+        roll_deg -= self.scene.curve(actor.tilt, time_s)
+        scale = actor.face_px * self.scene.curve(actor.growth, time_s) / FACE_WIDTH
+        matrix = cv2.getRotationMatrix2D(self._centre, roll_deg, scale)
         matrix[:, 0] *= -1 if actor.mirrored else 1
         sway = 0.5 * np.sin(step / 2 + self._lags[1]) + 0.4 * np.sin(0.5 * time_s + self._lags[2])
         offset = actor.face_px * actor.bounce * np.array([sway, np.sin(step) + 0.2 * np.sin(2 * step + 1)])
@@ -118,9 +125,25 @@ class Body:
             photo = cv2.scaleAdd(part, -float(blood), photo)
         light = 1 + actor.bounce * np.sin(step + self._lags[4]) * np.array([0.09, 0.075, 0.05])
         photo = cv2.transform(photo, np.diag(light))
+        if yaw := self.scene.curve(actor.yaw, time_s):
+            photo = self._turned(photo, yaw)
         size, matrix = self.scene.size, self.placement(time_s)
         cover = cv2.warpAffine(self._outline, matrix, size)
-        return cv2.blendLinear(cv2.warpAffine(photo, matrix, size), picture, cover, 1 - cover)
+        picture = cv2.blendLinear(cv2.warpAffine(photo, matrix, size), picture, cover, 1 - cover)
+        if actor.hand_s[0] <= time_s < actor.hand_s[1]:
+            across = np.interp(time_s, actor.hand_s, (-1.3, 1.3)) * actor.face_px
+            for finger in range(-2, 3):
+                x, y = matrix @ (*self._centre, 1) + (across + 0.13 * actor.face_px * finger, 0.2 * actor.face_px)
+                colour = np.multiply(actor.tone, (205, 170, 145)) * (1 - 0.07 * (finger % 2))
+                cv2.ellipse(picture, ((x, y), (0.17 * actor.face_px, 1.3 * actor.face_px), 0), colour.tolist(), -1)
+        return picture
+
+    def _turned(self, photo, yaw):
+        rows, columns = np.indices(photo.shape[:2], np.float32)
+        across = (columns - self._centre[0]) / _HEAD_RADIUS
+        angle = np.arcsin(across.clip(-1, 1)) - np.radians(yaw) * ((self._centre[1] + 90 - rows) / 30).clip(0, 1)
+        source = np.where(abs(across) < 1, self._centre[0] + _HEAD_RADIUS * np.sin(angle.clip(-1.2, 1.2)), columns)
+        return cv2.remap(photo, np.float32(source), rows, cv2.INTER_LINEAR)
 
 
 def bodies(scene):

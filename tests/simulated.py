@@ -10,6 +10,7 @@ from evm.signals import Signals
 
 SKIN = np.array([180.0, 130, 110])
 BLOOD = np.array([0.45, 1, 0.7])
+NO_MODEL = "Faces were sought with haar"  # begins the note that `auto` gives where YuNet's model is absent
 
 
 def beats(time_s, bpm):

@@ -35,36 +35,42 @@ class HaarDetector:
     def __init__(self) -> None:
         self._thorough_scans = 0
         self._turns, self._profiles = cycle(_TURNS), cycle(_PROFILES)
+        self._has_found = True
         self._last: list[Turn] = []
 
     def scan(self, frame: Frame, *, thorough: bool) -> list[Box]:
-        rgb, to_frame = overview(frame, _SCAN_PIXELS)
-        candidates = self._candidates(cv2.LUT(_value(rgb), _LIFT), to_frame, [(0, _FRONT)])
-        turns = [(0, _LEFT), (0, _RIGHT)] * thorough + self._last
-        candidates += self._candidates(*_around_skin(rgb, to_frame), list(dict.fromkeys(turns)))
+        whole = _Scene(frame, _SCAN_PIXELS)
+        candidates = self._candidates(whole.front, whole.to_frame, (0, _FRONT))
+        passes = [(whole, turn) for turn in dict.fromkeys([(0, _LEFT), (0, _RIGHT)] * thorough + self._last)]
         if thorough:
             if self._thorough_scans % 2 == 0 and frame.luma.size > 2 * _SCAN_PIXELS:
-                small = _around_skin(*overview(frame, 3 * _SCAN_PIXELS))
-                candidates += self._candidates(*small, [(0, _FRONT)], largest=34)  # what the first pass cannot see
-            # The first scan tries every tilt, and later ones share them out.
-            turns = [*islice(self._turns, 3 if self._thorough_scans else len(_TURNS)), *islice(self._profiles, 3)]
-            candidates += self._candidates(*_around_skin(*overview(frame, _SCAN_PIXELS // 2)), turns)
+                large = _Scene(frame, 3 * _SCAN_PIXELS)
+                candidates += self._candidates(
+                    *large.near_skin(_FRONT), (0, _FRONT), largest=34
+                )  # too small for the rest
+            # The first scan tries every tilt. Later ones share them out, and try more while nobody is found.
+            share, small = 1 if self._has_found else 3, _Scene(frame, _SCAN_PIXELS // 2)
+            tilts = islice(self._turns, 2 * share if self._thorough_scans else len(_TURNS))
+            passes += [(small, turn) for turn in (*tilts, *islice(self._profiles, 2 * share))]
             self._thorough_scans += 1
+        for scene, turn in passes:
+            candidates += self._candidates(*scene.near_skin(turn[1]), turn)
         faces = checked(frame, candidates, lambda frame, box: self._look(frame, Face.of(box), [Face.of(box).yaw]))
-        if found := [(round(face.tilt or 0), face.yaw or _FRONT) for face in faces]:
+        found = [(round(face.tilt or 0), face.yaw or _FRONT) for face in faces if face.score >= SURE]
+        self._has_found = bool(found)
+        if found:
             self._last = [turn for turn in found if turn != (0, _FRONT)][:2]
         return list(faces)
 
     def confirm(self, frame: Frame, box: Box, *, precise: bool = False) -> Box | None:
         return self._look(frame, Face.of(box), list(_VOTES), _CLOSE_UP_PX * (3 if precise else 1))
 
-    def _candidates(self, picture: np.ndarray, to_frame: np.ndarray, turns: list[Turn], largest: int = 0) -> list[Face]:
-        faces = []
-        for tilt, yaw in turns if min(picture.shape) >= 24 else []:
-            image, to_picture = turned(picture, tilt)
-            found = self._detect(yaw, image, 1.2, 1, 24, largest)
-            faces += [_face(box, 1.0, yaw).mapped(to_frame @ to_picture) for box, _ in found]
-        return faces
+    def _candidates(self, picture: np.ndarray, to_frame: np.ndarray, turn: Turn, largest: int = 0) -> list[Face]:
+        (image, to_picture), yaw = turned(picture, turn[0]), turn[1]
+        # A profile seldom passes in two windows of so coarse a search, so each one gets a close look.
+        found = self._detect(yaw, image, 1.2, int(yaw == _FRONT), 24, largest)
+        faces = [_face(box, 1.0, yaw).mapped(to_frame @ to_picture) for box, _ in found]
+        return [face for rank, face in enumerate(faces) if all(apart(face, other) > 0.25 for other in faces[:rank])]
 
     def _look(self, frame: Frame, near: Face, yaws: list, face_px: int = _CLOSE_UP_PX) -> Face | None:
         faces = []
@@ -97,7 +103,7 @@ class HaarDetector:
         )
         found = [
             ((float(image.shape[1] - x - side if yaw == _RIGHT else x), float(y), float(side), float(side)), count)
-            for (x, y, side, _), count in zip(boxes, votes, strict=True)
+            for (x, y, side, _), count in zip(boxes, votes if neighbours else [1] * len(boxes), strict=True)
         ]
         return sorted(found, key=lambda entry: (-entry[1], entry[0]))
 
@@ -108,6 +114,33 @@ class HaarDetector:
     @cached_property
     def _profile(self) -> cv2.CascadeClassifier:
         return load_cascade("profileface")
+
+
+class _Scene:
+    """A whole frame at about this many pixels, as each cascade likes it."""
+
+    def __init__(self, frame: Frame, pixels: int) -> None:
+        self._rgb, self.to_frame = overview(frame, pixels)
+        self.front = cv2.LUT(_value(self._rgb), _LIFT)
+
+    def near_skin(self, yaw: float) -> tuple[np.ndarray, np.ndarray]:
+        """A picture and its map to the frame. It is blank but near warm colours, as a cascade skips what is blank."""
+        picture = self.front if yaw == _FRONT else self._side
+        x, y, width, height = cv2.boundingRect(self._near)
+        if not width:  # a grey picture, or cold light
+            return picture, self.to_frame
+        return (picture & self._near)[y : y + height, x : x + width], self.to_frame @ shift(x, y)
+
+    @cached_property
+    def _side(self) -> np.ndarray:
+        tiles = [max(1, side // 42) for side in self._rgb.shape[1::-1]]
+        return cv2.createCLAHE(3, tiles).apply(cv2.cvtColor(self._rgb, cv2.COLOR_RGB2GRAY))
+
+    @cached_property
+    def _near(self) -> np.ndarray:
+        red, green, blue = cv2.split(self._rgb)
+        warm = cv2.compare(cv2.subtract(red, cv2.max(green, blue)), cv2.convertScaleAbs(red, None, 0.04, 1), cv2.CMP_GT)
+        return cv2.dilate(cv2.compare(cv2.blur(warm, (9, 9)), 150, cv2.CMP_GT), np.ones((21, 21), np.uint8))
 
 
 def load_cascade(name: str) -> cv2.CascadeClassifier:
@@ -133,15 +166,3 @@ def _face(box: Box, score: float, yaw: float) -> Face:
     x, y, size, _ = box
     side = size if yaw == _FRONT else size / _PROFILE_BOX
     return Face((x + (size - side) / 2, y + (size - side) / 2, side, side), score, yaw=yaw)
-
-
-def _around_skin(rgb: np.ndarray, to_frame: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The picture to scan and its map to the frame, blank but near warm colours. A cascade skips what is blank."""
-    red, green, blue = cv2.split(rgb)
-    picture = cv2.LUT(_value(rgb), _LIFT)
-    warm = cv2.compare(cv2.subtract(red, cv2.max(green, blue)), cv2.addWeighted(red, 0.04, red, 0, 1), cv2.CMP_GT)
-    near = cv2.dilate(cv2.compare(cv2.blur(warm, (9, 9)), 150, cv2.CMP_GT), np.ones((21, 21), np.uint8))
-    x, y, width, height = cv2.boundingRect(near)
-    if not width:  # a grey picture, or cold light
-        return picture, to_frame
-    return cv2.bitwise_and(picture, near)[y : y + height, x : x + width], to_frame @ shift(x, y)

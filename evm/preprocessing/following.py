@@ -97,11 +97,8 @@ class Follower:
             self._cut = self._cut or self.likeness > 0.85  # gone from one frame to the next
             return bool(is_there and self._is_face and self._find_again(frame, is_there, guess, was_seen, others))
         if was_seen and self._is_face and match.likeness < _SHARP:
-            is_same = match.placement is carried
             match = replace(match, placement=_restrained(match.placement, guess, elapsed_s))
-            carried = (
-                match.placement if is_same else carried if carried is None else _restrained(carried, guess, elapsed_s)
-            )
+            carried = None if carried is None else _restrained(carried, guess, elapsed_s)
         self._velocity = (canvas.centre_of(match.placement) - canvas.centre_of(self.placement)) / elapsed_s
         self._accept(frame, crop, view, match)
         self.carried = carried if carried is not None or not was_seen else self.placement

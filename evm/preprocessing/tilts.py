@@ -9,7 +9,7 @@ import numpy as np
 
 from evm.frames import Box, Frame
 from evm.preprocessing.canvas import apart
-from evm.preprocessing.face import LIKELY, Face, close_up
+from evm.preprocessing.face import LIKELY, PLAIN, Face, close_up
 
 Confirm = Callable[[Frame, Box], Box | None]
 
@@ -22,7 +22,7 @@ def checked(frame: Frame, candidates: Iterable[Face], confirm: Confirm) -> list[
     """The candidates that a close look finds likely, one for each place, surest first."""
     faces: list[Face] = []
     for candidate in candidates:
-        if any(apart(candidate, face) < 0.5 and face.score > 0.88 for face in faces):
+        if any(apart(candidate, face) < 0.5 and face.score >= PLAIN for face in faces):
             continue
         if (found := confirm(frame, candidate)) and Face.of(found).score >= LIKELY:
             faces.append(Face.of(found))
@@ -30,8 +30,8 @@ def checked(frame: Frame, candidates: Iterable[Face], confirm: Confirm) -> list[
     return [face for rank, face in enumerate(faces) if all(apart(face, surer) > 0.6 for surer in faces[:rank])]
 
 
-def upright(frame: Frame, face: Face, confirm: Confirm, *, anywhere: bool = False) -> Face:
-    """The same face with its tilt measured, near the tilt that it has or `anywhere`.
+def upright(frame: Frame, face: Face, confirm: Confirm) -> Face:
+    """The same face with its tilt measured, which is sought near the tilt that it has.
 
     A detector sees an upright face in much that is not, and places its landmarks so. But it is surest in the middle
     of the tilts at which it finds the face.
@@ -46,7 +46,7 @@ def upright(frame: Frame, face: Face, confirm: Confirm, *, anywhere: bool = Fals
             found[steps] = box and Face.of(box)
         return seen.score / (1.001 - seen.score) if (seen := found[steps]) else 0.0
 
-    best = max((0, -3, 3, -6, 6, -9, 9, 12) if anywhere else (0,), key=odds)
+    best = 0
     for _ in range(3):
         best = max((best, best - 1, best + 1), key=odds)
     around = range(best - 2, best + 3)

@@ -12,7 +12,7 @@ import numpy as np
 from evm.frames import Box, Crop, Frame
 from evm.preprocessing import canvas
 from evm.preprocessing.detection import Detector, HaarDetector
-from evm.preprocessing.face import LIKELY, SURE, Face
+from evm.preprocessing.face import LIKELY, PLAIN, SURE, Face
 from evm.preprocessing.following import Follower
 from evm.preprocessing.stabilizers import Stabilizer
 from evm.preprocessing.tilts import upright
@@ -99,7 +99,7 @@ class FaceTracker:
         for face in map(Face.of, faces):
             if face.score < LIKELY or any(_belongs_to(face, track) for track in self.tracks if track.visible):
                 continue
-            face = upright(frame, face, self._detector.confirm, anywhere=True)
+            face = upright(frame, face, self._detector.confirm)
             if not self._welcome_back(frame, face):
                 follower = Follower(frame, face, self._stabilizer.make_registrar)
                 self.tracks.append(Track(follower, follower.placement, frame.time_s, hits=int(face.score >= SURE)))
@@ -156,7 +156,7 @@ def look_for(detector: Detector, frame: Frame, box: Box) -> Box | None:
     """The face at about this place. Unless it is plain to see, its tilt is measured afresh."""
     near = Face.of(box)
     found = detector.confirm(frame, near)
-    if found and (Face.of(found).tilt is None or Face.of(found).score > 0.86):
+    if found and (Face.of(found).tilt is None or Face.of(found).score >= PLAIN):
         return found
     others = (detector.confirm(frame, near.tilted((near.tilt or 0) + turn)) for turn in (-22, 22))
     # Another tilt has to be clearly better, or noise would rock the canvas.
@@ -198,6 +198,6 @@ def _belongs_to(found: Face, track: Track) -> bool:
     """Whether a detection is that face again, or a smaller pattern on its neck or chest."""
     face = Face.at(track.follower.placement)
     across, below = (found.centre - face.centre) @ canvas.turn(face.tilt or 0)[:2, :2] / face[2]
-    is_below = found[2] < 0.75 * face[2] and abs(across) < 0.8 and 0 < below < 3 and found.score < 0.88
+    is_below = found[2] < 0.75 * face[2] and abs(across) < 0.8 and 0 < below < 3 and found.score < PLAIN
     # A false detection on trial must not hide a real face beside it.
     return canvas.apart(found, face) < 0.4 or (track.is_person and (canvas.apart(found, face) < 0.7 or is_below))

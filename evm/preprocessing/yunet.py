@@ -9,7 +9,7 @@ import numpy as np
 
 from evm.frames import Box, Frame
 from evm.preprocessing.canvas import apart
-from evm.preprocessing.face import Face, close_up, overview, turned
+from evm.preprocessing.face import PLAIN, Face, close_up, overview, turned
 from evm.preprocessing.model import yunet_weights
 from evm.preprocessing.tilts import checked
 
@@ -36,7 +36,10 @@ class YuNetDetector:
             for tilt in _TURNS:
                 image, to_picture = turned(picture, tilt)
                 candidates += self._detect(image, to_frame @ to_picture)
-        return list(checked(frame, candidates, self.confirm))
+        faces = checked(frame, candidates, self.confirm)
+        # It takes a face that lies, or is upside down, for a doubtful upright one.
+        others = [face.tilted((face.tilt or 0) + turn) for face in faces if face.score < PLAIN for turn in _TURNS]
+        return list(checked(frame, faces + others, self.confirm) if others else faces)
 
     def confirm(self, frame: Frame, box: Box, *, precise: bool = False) -> Box | None:
         faces = self._detect(*close_up(frame, Face.of(box), _FACE_PX, _CLOSE_UP))

@@ -5,6 +5,7 @@ import pytest
 
 from evm.cli.main import main
 from evm.errors import EvmWarning
+from tests.simulated import NO_MODEL
 from tests.video.footage import H264, PATTERN, SCENE, make, render
 
 
@@ -34,6 +35,7 @@ def started(monkeypatch):
     monkeypatch.setattr(subprocess, "Popen", Recorded)
     with warnings.catch_warnings():
         warnings.simplefilter("error", EvmWarning)
+        warnings.filterwarnings("ignore", NO_MODEL)
         yield processes
     assert [process.args for process in processes if process.poll() is None] == []
 
@@ -46,7 +48,7 @@ def command(capfd):
         capfd.readouterr()
         status = main([str(argument) for argument in arguments])
         output, errors = capfd.readouterr()
-        return status, output, errors.splitlines()
+        return status, output, [line for line in errors.splitlines() if NO_MODEL not in line]
 
     return run
 
