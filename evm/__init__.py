@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from evm.pipeline.batch import batch
     from evm.pipeline.check import check
     from evm.pipeline.compare import compare
+    from evm.pipeline.faces import Faces, FaceTrack, faces
     from evm.pipeline.live import live
     from evm.pipeline.magnify import magnify
     from evm.pipeline.rate import rate
@@ -40,6 +41,8 @@ _HOMES = {
     "Check": "evm.result",
     "Checkup": "evm.diagnosis.checkup",
     "Comparison": "evm.reference.comparison",
+    "FaceTrack": "evm.pipeline.faces",
+    "Faces": "evm.pipeline.faces",
     "Person": "evm.result",
     "Reference": "evm.reference.readings",
     "Result": "evm.result",
@@ -51,6 +54,7 @@ _HOMES = {
     "batch": "evm.pipeline.batch",
     "check": "evm.pipeline.check",
     "compare": "evm.pipeline.compare",
+    "faces": "evm.pipeline.faces",
     "live": "evm.pipeline.live",
     "load_result": "evm.loading",
     "magnify": "evm.pipeline.magnify",
@@ -66,6 +70,8 @@ __all__ = [
     "Comparison",
     "EvmError",
     "EvmWarning",
+    "FaceTrack",
+    "Faces",
     "InputError",
     "NoFaceError",
     "OutputError",
@@ -82,6 +88,7 @@ __all__ = [
     "batch",
     "check",
     "compare",
+    "faces",
     "live",
     "load_result",
     "magnify",

@@ -9,8 +9,12 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _FLAGS: ContextVar[bool] = ContextVar("flags", default=False)
-# A flag and the numbers after it. What follows a slash or a quote, or ends like a file's name, is the user's own text.
-_FLAG = re.compile(r"""(?<![\w/\\'"=.-])--([a-z]+(?:-[a-z]+)*)(?![\w-]|\.\w)((?: -?\d+(?:\.\d+)?(?!\w)){0,2})""")
+_FLAG = re.compile(
+    r"""(?<![\w/\\'"=.-])--([a-z]+(?:-[a-z]+)*)(?![\w-]|\.\w)  # not the user's own text, such as a file's name
+    (?:\ (auto|clock[+-]\d+h|scene|features|haar|yunet|adaptive|phase|ultrafast)\b)?  # a value that a message advises
+    ((?:\ -?\d+(?:\.\d+)?(?!\w)){0,2})""",
+    re.VERBOSE,
+)
 _SWITCHES = {"overwrite", "overlay", "side_by_side", "activity_bands", "replace_spikes", "magnify", "inset"}
 _TABLE_KEYS = {"decimal", "date_order", "time_unit", "time_zone", "separator", "encoding", "sheet", "column"}
 
@@ -30,11 +34,13 @@ def worded(message: str) -> str:
 
 
 def _keyword(flag: re.Match[str]) -> str:
-    name, numbers = flag[1].replace("-", "_"), flag[2].split()
+    name, numbers = flag[1].replace("-", "_"), flag[3].split()
+    if flag[2]:
+        return f'{name}="{flag[2]}"{flag[3]}'
     if name in _TABLE_KEYS:
-        return f'table["{"columns" if name == "column" else name}"]{flag[2]}'
+        return f'table["{"columns" if name == "column" else name}"]{flag[3]}'
     if name.startswith("no_"):
-        return f"{name[3:]}=False{flag[2]}"
+        return f"{name[3:]}=False{flag[3]}"
     if numbers:
         return f"{name}={numbers[0]}" if len(numbers) == 1 else f"{name}=({', '.join(numbers)})"
     return f"{name}=True" if name in _SWITCHES and flag.start() else name

@@ -24,6 +24,7 @@ COMMANDS = {
     "rate": "Print the heart rate of a video or a colour trace.",
     "magnify": "Write a video with small changes of colour or motion magnified.",
     "stabilize": "Write a video of the steadied face.",
+    "faces": "Print where each person's face is, frame by frame.",
     "check": "Judge whether a video's or a camera's set-up can show a pulse.",
     "reference": "Show what a strap's or a watch's export holds.",
     "compare": "Measure how well a result agrees with a reference.",

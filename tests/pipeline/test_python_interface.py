@@ -217,6 +217,7 @@ def test_a_wrong_type_is_an_error_of_evm_that_names_no_flag(call, tmp_path, monk
         ("--min-confidence cannot be 2.", "min_confidence cannot be 2."),
         ("Pass --capture-fps 240, or --search-bpm 30 90.", "Pass capture_fps=240, or search_bpm=(30, 90)."),
         ("Pass --overwrite or --no-replace-spikes.", "Pass overwrite=True or replace_spikes=False."),
+        ("Pass --offset clock-1h.", 'Pass offset="clock-1h".'),
         ("Pass --time-unit.", 'Pass table["time_unit"].'),
         ("--odd.mp4, a--b and in/--c are missing.", "--odd.mp4, a--b and in/--c are missing."),
     ],
