@@ -14,12 +14,14 @@ from typing import Any
 import msgspec
 
 from evm.batching.plan import Entry
+from evm.diagnosis import explain
 from evm.errors import EvmError, InputError
 from evm.files import write_text
 from evm.folders import files_like, replacing_files
 from evm.reference.study import ERROR, NO_RATE, OK, Row
 from evm.report.folder import NAMES, Analysis
 from evm.report.headline import doubt, why_no_rate
+from evm.result import Person, Result
 from evm.settings.schema import Settings
 from evm.version import __version__
 from evm.video.fingerprint import fingerprint
@@ -124,21 +126,28 @@ def _place(entry: Entry) -> str:
 
 def _rows(job: Job, analysis: Analysis) -> tuple[Row, ...]:
     result, comparison = analysis.result, analysis.comparison
-    blank = Row(job.entry.name, NO_RATE, "No face was found.", report=f"{job.place}/report.html", notes=result.notes)
+    blank = Row(job.entry.name, NO_RATE, report=f"{job.place}/report.html", notes=result.notes)
     if not result.people:
-        return (replace(blank, coverage=0.0, comparison=comparison),)
+        return (replace(blank, message=_why(result, None), coverage=0.0, comparison=comparison),)
     chosen = result.person(job.settings.person)
     rows = []
     for person in [chosen] if job.entry.shared else result.people:
         row = replace(blank, person=person.id, bpm=person.bpm, coverage=person.coverage, region=person.region)
         row = replace(row, notes=(*row.notes, *filter(None, [doubt(person)])))
-        row = replace(row, status=OK, message="") if person.bpm else replace(row, message=why_no_rate(person))
+        row = replace(row, status=OK) if person.bpm else replace(row, message=_why(result, person))
         if person is chosen and analysis.problem:
             row = replace(row, status=ERROR, message=job.portable(analysis.problem))
         elif person is chosen and comparison:
             row = replace(row, comparison=comparison, notes=row.notes + comparison.notes)
         rows.append(row)
     return tuple(rows)
+
+
+def _why(result: Result, person: Person | None) -> str:
+    """The reason for no rate, then its likeliest cause and the next step."""
+    reason = why_no_rate(person) if person else "No face was found."
+    causes = [each for each in explain(result, person) if each.finding != reason or person][:1]
+    return " ".join(dict.fromkeys([reason, *(part for each in causes for part in (each.finding, each.advice))]))
 
 
 def _key(job: Job) -> str:

@@ -57,6 +57,9 @@ def run(args: argparse.Namespace) -> int:
         )
     for row in study.failed:
         say(f"{row.video}: {row.message}")
+    for row in study.rows:
+        for note in row.comparison.notes if row.comparison else ():
+            say(f"{row.video}: {note}")
     if note := passed_over_note(study):
         say(note)
     _print(study, Path(args.output))

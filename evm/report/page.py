@@ -5,19 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from evm.diagnosis import RULES, checks_of, explain
 from evm.reference.comparison import Comparison
 from evm.reference.series import Series, as_array
 from evm.reference.stages import Stage, StageResult, score_stages
 from evm.reference.workout import workout
 from evm.report import headline, images, listings, plots
-from evm.report.advice import person_advice, video_advice
 from evm.report.chart import Chart
 from evm.report.contents import VIDEO, contents, is_magnified, person_in_video
 from evm.report.listings import Listing
 from evm.report.templating import render, settings_listing
 from evm.result import REASONS, Person, Result
-
-_SHOW_A_FACE = "Film the face from the front in good light, or mark some skin with --region NAME=X,Y,W,H."
 
 
 def render_page(
@@ -42,7 +40,9 @@ def render_page(
         result=result,
         version=result.evm_version,
         notes=list(dict.fromkeys([*result.notes, *(comparison.notes if comparison else ()), *notes])),
-        advice=[*video_advice(result.video), _SHOW_A_FACE],
+        causes=explain(result),
+        checks=checks_of(result),
+        RULES=RULES,
         people=people,
         VIDEO=VIDEO,
         files=dict(contents(result, beside)),
@@ -80,8 +80,7 @@ def _person(
         "portrait": shown and images.portrait(shown),
         "headline": headline.rate_of(person),
         "doubt": headline.doubt(person),
-        "why": headline.why_no_rate(person),
-        "advice": [*video_advice(result.video), *person_advice(person)],
+        "causes": explain(result, person),
         "cadence_spm": headline.cadence_spm(person),
         "cadence": plots.cadence_chart(person),
         "rates": plots.rate_chart(person, comparison) if person.windows else None,

@@ -5,16 +5,21 @@ import re
 import subprocess
 import sys
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from markupsafe import escape
 
-from evm import compare
+from evm import Settings, compare, load_result
 from evm.detail import BandComparison, Detail, Pictures, PulseMap, Spectrogram, Wave
+from evm.diagnosis import explain
 from evm.reference.stages import Stage
 from evm.report.chart import SIDE, Chart
 from evm.report.outputs import render_outputs
+from evm.report.plots import cadence_chart, rate_chart
 from evm.report.spreadsheet import csv_text
+from evm.report.templating import settings_listing
 from evm.result import REASONS, Footage
 from tests.known_results import intervals, reference_of, result_of
 
@@ -34,6 +39,10 @@ def detailed(duration_s=80, footage=None, **options):
     )
     person = replace(result.people[0], detail=detail, footage=footage or Footage(200, 120, 1))
     return replace(result, people=(person,))
+
+
+def result_with(*people):
+    return replace(detailed(10), people=people)
 
 
 def rows(text):
@@ -72,10 +81,67 @@ def test_no_pictures_leaves_only_the_spectrogram():
     assert render_outputs(detailed(), pictures=False)["report.html"].count("data:image/") == 1
 
 
-def test_poor_footage_gets_advice():
-    result = detailed(footage=Footage(face_px=60, brightness=30, seen=0.5))
-    page = render_outputs(replace(result, video=replace(result.video, bits_per_pixel=0.06)))["report.html"]
-    assert all(words in page for words in ("too dark", "too small", "too compressed", "only 50% of the frames"))
+def test_with_no_rate_the_cause_and_the_next_step_come_before_all_else():
+    result = replace(detailed(10, Footage(200, brightness=10, seen=1), missing=[0]), notes=("A note.",))
+    page = render_outputs(result)["report.html"]
+    cause = explain(result, result.people[0])[0]
+    places = [page.index(words) for words in (escape(cause.finding), escape(cause.advice), "A note.", "<svg")]
+    assert "too dark" in cause.finding and places == sorted(places)
+
+
+def test_a_video_is_called_magnified_only_if_it_is():
+    def words(result):
+        return render_outputs(result, beside=["magnified.mp4"])["report.html"].replace("magnified.mp4", "")
+
+    rated, unrated = detailed(10), detailed(10, missing=[0])
+    assert "with the pulse magnified" in words(rated)
+    assert "with its motion magnified" in words(replace(unrated, settings={"mode": "motion"}))
+    for page in (words(unrated), words(replace(rated, settings={"alpha": 0}))):
+        assert "<video" in page and set(re.findall(r"(\w+) magnifi", page)) == {"not"}
+
+
+def test_a_rate_in_doubt_is_no_plain_headline():
+    result = detailed(10)
+    (window,) = result.people[0].windows
+    doubted = replace(result.people[0], windows=(replace(window, confidence=0.07),))
+    assert "may not be" not in render_outputs(result)["report.html"]
+    for page in (render_outputs(replace(result, people=(doubted,)))["report.html"], result_with(doubted)._repr_html_()):
+        assert "100 bpm?" in page and "The confidence is only 0.07, so this may not be the pulse." in page
+
+
+def test_cadence_is_off_the_heart_rate_chart():
+    person = detailed(10).people[0]
+    assert rate_chart(person, None).y_range[1] < 120 < cadence_chart(person).y_range[0]
+
+
+def test_regions_are_named_in_every_table_and_pictured_on_the_page():
+    one = detailed(20).people[0]
+    result = result_with(replace(one, region="forehead"), replace(one, id=2, region="=nan,nan,"))
+    files = render_outputs(result, stages=[Stage("Rest", 0, 20)])
+    for name in ("rates.csv", "wave.csv", "stage-results.csv"):
+        table = rows(files[name])
+        assert list(table[0])[-1] == "region"
+        assert {(row["person"], row["region"]) for row in table} == {("1", "forehead"), ("2", "'=nan,nan,")}
+    assert re.search(r'<h2><img class="portrait" src="data:[^>]*>Person 1 \(forehead\)', files["report.html"])
+
+
+def test_changed_settings_come_first_and_what_a_default_came_to_is_no_change():
+    settings = Settings(window_s=8, search_bpm=(42, 220), detector="yunet", mode="motion").with_gain().to_dict()
+    assert settings_listing(settings).changed == [("window_s", "8.0"), ("mode", "motion")]
+
+
+def test_a_notebook_gets_a_headline_and_a_chart_that_touch_nothing_else(tmp_path):
+    result = replace(detailed(name="<i>$a$.mp4", missing=range(5)), notes=("<b>Note",))
+    (tmp_path / "result.json").write_text(render_outputs(result)["result.json"])
+    html = result._repr_html_()
+    assert html == load_result(tmp_path / "result.json")._repr_html_() and len(html) < 5000
+    tree = ElementTree.fromstring(html)
+    assert {each.tag for each in tree.iter()} == {"div", "b", "svg", "g", "path", "text"}
+    said = ("<i>$a$.mp4", "<b>Note", f"{result.people[0].bpm:.0f} bpm", "160 steps/min")
+    assert all(words in "".join(tree.itertext()) for words in said)
+    assert tree.find("svg").get("fill") == "currentColor" and not re.search("color:|background", html)
+    assert "No face was found" in replace(result, people=())._repr_html_()
+    assert REASONS["no_face"] in detailed(10, missing=[0])._repr_html_()
 
 
 def test_zones_and_stages_need_no_reference():
