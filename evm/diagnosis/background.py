@@ -35,8 +35,10 @@ class Pair:
         """In the frame's pixels a second, away from the people who have these faces. None before a plain wall."""
         places, moves = self._flow
         apart = np.ones(len(places), bool)
-        for x, y, width, _ in faces:  # the shoulders and arms are wider than the face
-            apart &= (np.abs(places[:, 0] - x - width / 2) > 1.5 * width) | (places[:, 1] < y - width)
+        across, down = places.T
+        for x, y, width, height in faces:
+            reach = width * np.where(down < y + height, 0.9, 1.8)  # of the hair, and of the shoulders and arms
+            apart &= (np.abs(across - x - width / 2) > reach) | (down < y - 0.7 * height)
         if apart.sum() < _LEAST_POINTS:
             return None
         return float(np.hypot(*np.median(moves[apart], axis=0))) / self.step_s
@@ -44,7 +46,7 @@ class Pair:
     @cached_property
     def _flow(self) -> tuple[np.ndarray, np.ndarray]:
         """Corners (points, 2), and how far each moved, in the frame's pixels."""
-        corners = cv2.goodFeaturesToTrack(self.before, 60, 0.01, 8)
+        corners = cv2.goodFeaturesToTrack(self.before, 100, 0.01, 6)
         if corners is None:
             return np.empty((0, 2)), np.empty((0, 2))
         moved, found, _ = cv2.calcOpticalFlowPyrLK(

@@ -132,7 +132,7 @@ _UNMEASURED = {
     "pose": "The detector gives no pose.",
     "flicker": "Too little of the room shows to tell.",
     "exposure": "Too little of the room shows to tell.",
-    "shake": "The background is too plain to tell.",
+    "shake": "Too little background with detail shows to tell.",
     "compression": "The source states no bit rate.",
     "slow_motion": "No running shows.",
 }

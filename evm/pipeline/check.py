@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import replace
@@ -18,7 +17,7 @@ from evm.preprocessing.extraction import extract
 from evm.settings.options import PersonOptions, ReadingOptions, TrackingOptions
 from evm.settings.scope import Scope
 from evm.streaming.feed import Feed
-from evm.streaming.sources import LiveSource, open_live
+from evm.streaming.sources import LiveSource, is_live, open_live
 from evm.video.source import Progress
 
 
@@ -48,7 +47,7 @@ def check(
         raise InputError("A colour trace has no picture to check. Give a video, a stream or a camera's number.")
     with running(SCOPE, options, inputs=[source], overwrite=overwrite, progress=progress) as settings:
         end_s = settings.end_s or (settings.start_s or 0) + _LENGTH_S
-        if _is_live(source):
+        if is_live(source):
             if time_s is not None:
                 raise SettingsError("A camera or a stream carries its own times. Pass time_s= only with frames.")
             live = open_live(source, settings)  # type: ignore[arg-type]
@@ -69,10 +68,6 @@ def check(
         checkup = Checkup(name, inspector.checks(rois, settings), length_s, (*notes, *found.notes))
     warn(checkup.notes)
     return checkup
-
-
-def _is_live(source: object) -> bool:
-    return isinstance(source, int) or (isinstance(source, str) and bool(re.match(r"-?[0-9]{1,9}$|[\w+.-]+://", source)))
 
 
 def _listen(source: LiveSource, length_s: float, notes: list[str], progress: Progress | None) -> Generator[Frame]:
