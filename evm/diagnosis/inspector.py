@@ -102,6 +102,8 @@ def _values(roi: RoiTrack, frames_s: np.ndarray, settings: Settings) -> dict[str
     values: dict[str, float | None] = dict.fromkeys(RULES)
     values["face"] = min(1.0, recent.sum() / len(frames_s))
     values["face_size"] = roi.width_px if roi.region.box else canvas.box_of(roi.placements[recent].mean(axis=0))[2]
+    yaw_deg = np.abs(roi.yaw_deg[recent])
+    values["pose"] = float(np.nanmedian(yaw_deg)) if np.isfinite(yaw_deg).any() else None
     skin, area = signals.patches[:: 1 + len(signals.time_s) // _MOST_SAMPLES], signals.area
     if settings.adjust or not len(skin):  # the first picture is as the camera gave it
         skin, area = roi.picture.reshape(1, -1, 3), roi.skin.ravel()
