@@ -6,6 +6,7 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
+from evm.magnification.magnifier import MAGNIFIERS
 from evm.preprocessing.regions import FACE_REGIONS, WHOLE_FRAME
 from evm.settings.schema import CHOICES, Settings, flag_of
 
@@ -16,6 +17,10 @@ _MANY = {"action": "append"}
 
 def _number(metavar: str, kind: type = float) -> dict[str, Any]:
     return {"type": kind, "metavar": metavar}
+
+
+def _by_mode(name: str) -> str:
+    return "default: " + ", ".join(f"{getattr(each, name):g} for {mode}" for mode, each in MAGNIFIERS.items())
 
 
 # For each group: each setting's help, and how it is parsed.
@@ -29,7 +34,10 @@ GROUPS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
     "tracking": {
         "recipe": ("a published system's settings, which other options override", {}),
         "detector": ("how faces are found; auto is yunet where its model can be had, and else haar", {}),
-        "stabilizer": ("how the face is held steady (default: features; for magnify, none)", {}),
+        "stabilizer": (
+            "how the face, or with scene the whole picture, is held still (default: features; for magnify, none)",
+            {},
+        ),
         "corners": ("the corners that `features` uses", {}),
         "matcher": ("how `features` matches them", {}),
         "region": (
@@ -56,13 +64,16 @@ GROUPS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
     },
     "magnifying": {
         "preset": ("a mode, gain and band that suit the subject", {}),
-        "mode": ("what is magnified", {}),
-        "alpha": ("a change in the band comes out 1 + A times as large (default: 50; for motion, 10)", _number("A")),
+        "mode": ("what is magnified: color, or motion by its phase or linearly", {}),
+        "alpha": (
+            f"a change in the band comes out 1 + A times as large; -1 to 0 calms it ({_by_mode('alpha')})",
+            _number("A"),
+        ),
         "band_bpm": ("the band that is magnified", _BAND),
         "band_hz": ("the same, in hertz", _BAND),
         "levels": ("how often colour mode halves the picture (default: to about 32 pixels)", _number("N", int)),
         "wavelength_px": ("motion mode gives finer detail than this less gain", _number("PX")),
-        "chroma": ("the gain of colour, relative to brightness (default: 1; for motion, 0.1)", _number("X")),
+        "chroma": (f"the gain of colour, relative to brightness ({_by_mode('chroma')})", _number("X")),
         "side_by_side": ("show the unmagnified picture on the left", _SWITCH),
     },
     "writing": {
@@ -99,4 +110,5 @@ def settings_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def add_video_and_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("video", metavar="VIDEO", help="a video, or a folder of numbered images")
-    parser.add_argument("output", metavar="OUT", help="the file to write: .mp4, .m4v, .mov or .mkv")
+    parser.add_argument("output", metavar="OUT", help="an .mp4, .m4v, .mov, .mkv or .gif, or a FOLDER/ for PNG frames")
+    parser.add_argument("--lossless", action="store_true", help="write an .mkv as FFV1, which loses nothing")

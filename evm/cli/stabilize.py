@@ -17,6 +17,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     with progress_bars(args.quiet) as progress:
-        written = stabilize(args.video, args.output, progress=progress, **settings_options(args))
+        written = stabilize(
+            args.video, args.output, lossless=args.lossless, progress=progress, **settings_options(args)
+        )
     print(written)
     return DONE

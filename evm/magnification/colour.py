@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-_LEAST_ROOM = 2.0  # on the scale of 0 to 255, so that a channel at black or white does not stop the other two
+_LEAST_ROOM = 8.0  # on the scale of 0 to 255, so that a channel at black or white does not stop the other two
 
 
 def weigh_chroma(change: np.ndarray, chroma: float) -> np.ndarray:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+
 import cv2
 import numpy as np
 
-_EDGE_SHARE, _WIDEST_EDGE = 0.3, 0.04  # of the depth of a shape, and of the picture's short side
+_EDGE_SHARE, _WIDEST_EDGE = 0.3, 0.06  # of the depth of a shape, and of the picture's short side
 
 
 class Mask:
@@ -21,6 +23,35 @@ class Mask:
             how = cv2.INTER_AREA if shape[0] < len(self.shares) else cv2.INTER_LINEAR
             self._sized[shape] = cv2.resize(np.asarray(self.shares, np.float32), shape[::-1], interpolation=how)
         return self._sized[shape]
+
+
+class MovingMask:
+    """A mask for `magnify_frames` that is made of parts. Each gets a soft edge.
+
+    `fixed` is (height, width), from 0 to 1. Each of `moving` is a small mask, and a function of time that gives the
+    3 × 3 map from its pixels to the frame's, or None. `limit` gives a soft mask, of any size, that multiplies them.
+    """
+
+    def __init__(
+        self,
+        fixed: np.ndarray,
+        moving: Sequence[tuple[np.ndarray, Callable[[float], np.ndarray | None]]] = (),
+        limit: Callable[[float], np.ndarray] | None = None,
+    ) -> None:
+        self._is_everything = bool(fixed.min() == 1)
+        self._fixed, self._limit = fixed if self._is_everything else feathered(fixed), limit
+        self._moving = [(feathered(shape), place) for shape, place in moving]
+
+    def __call__(self, time_s: float) -> np.ndarray | None:
+        """None where there is no place to leave out."""
+        limit = self._limit(time_s) if self._limit else None
+        if self._is_everything:
+            return limit
+        shares, size = self._fixed, self._fixed.shape[::-1]
+        for shape, place in self._moving:
+            if (placement := place(time_s)) is not None:
+                shares = np.maximum(shares, cv2.warpPerspective(shape, placement, size))
+        return shares if limit is None else shares * cv2.resize(limit, size)
 
 
 def feathered(shares: np.ndarray) -> np.ndarray:

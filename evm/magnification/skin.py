@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
@@ -18,11 +17,7 @@ from evm.frames import Frame, RgbFrame, YuvFrame, add_change
 from evm.magnification import pyramid
 from evm.magnification.causal import Resonator
 from evm.magnification.colour import headroom_gain, weigh_chroma
-
-if TYPE_CHECKING:
-    from evm.preprocessing.extraction import RoiTrack
-    from evm.preprocessing.steadying import Steadier
-    from evm.scoring.windows import Measurement
+from evm.magnification.temporal import BandPass
 
 _NARROW_S = 5.0  # averaging over this long passes about 12 bpm to each side of the rate
 
@@ -101,7 +96,8 @@ class MeasuredSkinMagnifier(SkinMagnifier):
         """
         rate_hz = 1 / (time_s[1] - time_s[0])
         if band_bpm:
-            passed = dsp.band_pass(patches, rate_hz, band_bpm)
+            samples = zip(time_s, np.float32(patches).reshape(len(patches), -1), strict=True)
+            passed = np.reshape(list(BandPass((band_bpm[0] / 60, band_bpm[1] / 60)).filter(samples)), patches.shape)
         else:
             turn = np.exp(1j * phase).astype(np.complex64)[:, None]
             passed = np.empty_like(patches)
@@ -148,24 +144,3 @@ class LiveSkinMagnifier(SkinMagnifier):
 
 def _placed(change: np.ndarray, placement: np.ndarray, left: int, top: int, shape: tuple[int, ...]) -> np.ndarray:
     return cv2.warpAffine(change, placement[:2] - [[0, 0, left], [0, 0, top]], (shape[1], shape[0]))
-
-
-class Flush:
-    def __init__(
-        self,
-        roi: RoiTrack,
-        measurement: Measurement,
-        steadier: Steadier,
-        *,
-        alpha: float,
-        band_bpm: tuple[float, float] | None = None,
-        chroma: float = 1.0,
-    ) -> None:
-        self._skin = MeasuredSkinMagnifier(roi.skin, roi.cells, alpha=alpha, chroma=chroma)
-        self._placement = np.linalg.inv(steadier.to_canvas)
-        for each in measurement.segments:
-            rated = measurement.has_rate_at(each)
-            self._skin.add_segment(each.time_s, each.skin.patches, each.phase, rated, band_bpm=band_bpm)
-
-    def apply(self, frame: YuvFrame) -> YuvFrame:
-        return self._skin.apply(frame, self._placement)

@@ -32,6 +32,17 @@ def check_band(band_hz: tuple[float, float], fps: float) -> None:
         )
 
 
+def band_notes(band_hz: tuple[float, float], fps: float, duration_s: float) -> list[str]:
+    """What was used, if a clip this long could not be filtered to the band that was asked for."""
+    (low, high), (bottom, top) = band_hz, BandPass(band_hz).passed_hz(fps, duration_s)
+    used = f"{60 * bottom:.3g} to {60 * top:.3g} bpm ({bottom:.3g} to {top:.3g} Hz) was magnified"
+    if top - bottom < 1.3 * (high - low) and bottom < 1.5 * low:
+        return []
+    if duration_s < 2 * BandPass(band_hz).reach_s:
+        return [f"{duration_s:.3g} s is too short for that band, so {used}. Use a longer video."]
+    return [f"That band is too {'narrow' if bottom < low else 'wide'} for the filter, so {used}."]
+
+
 class BandPass:
     """Gain 1 in the middle half of `band_hz`, about a half at its edges, and none an octave outside.
 

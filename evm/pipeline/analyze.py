@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -20,16 +20,19 @@ from evm.pipeline.rate import Measured, measure_trace, measure_video
 from evm.pipeline.run import VideoLike, open_source, running
 from evm.pipeline.traces import TraceLike, is_trace, trace_scope
 from evm.preprocessing.choosing import choose_roi
+from evm.preprocessing.showing import ShownRoi
 from evm.preprocessing.steadying import Steadier
 from evm.reference.readings import Reference
 from evm.report.annotation import Annotation
 from evm.report.folder import FILES, NAMES, VIDEO, Analysis, write_folder
-from evm.report.slices import FaceSlice
+from evm.report.pulse_map import PulseMapper
+from evm.report.slices import Slice
 from evm.result import Result
 from evm.settings.options import Options
 from evm.settings.schema import Settings
 from evm.settings.scope import Idle, Scope, idle
 from evm.tables.files import Columns
+from evm.video.exports import Export
 from evm.video.source import Progress, Source
 
 
@@ -73,8 +76,9 @@ def analyze(
             reference, offset=offset, max_gap=max_gap, max_bpm=max_bpm, stages=stages, table=table
         )
         with replacing_files(folder, NAMES) as staging:
+            _, ignored = scope.resolve({name: value for name, value in options.items() if name != "save_settings"})
             analysis = analyze_into(
-                staging, video, settings, setup, pictures=pictures, time_s=time_s, progress=progress
+                staging, video, settings, setup, pictures=pictures, time_s=time_s, progress=progress, notes=ignored
             )
     if on_written:
         on_written(replace(analysis, folder=folder))
@@ -94,8 +98,11 @@ def analyze_into(
     magnify: bool = True,
     time_s: Iterable[float] | None = None,
     progress: Progress | None = None,
+    notes: Sequence[str] = (),
+    study_page: str | None = None,
+    name: str | None = None,
 ) -> Analysis:
-    """The chain itself, into an empty folder."""
+    """The chain itself, into an empty folder. `notes` and `study_page` are for the report, and `name` is the video's."""
     if is_trace(video):
         result = measure_trace(video, settings, time_s, setup.table).result()
     else:
@@ -109,12 +116,16 @@ def analyze_into(
         result = (
             _write_face(source, measured, folder / VIDEO, progress) if magnify and measured.rois else measured.result()
         )
+    if name:
+        result = replace(result, video=replace(result.video, name=name))
     comparison, problem = None, None
     try:
         comparison = setup.compare(result, settings.person)
     except InputError as error:  # which must not cost the rates: they took long to measure
         problem = str(error)
-    analysis = Analysis(folder, result, comparison, problem, setup.max_bpm, setup.stages)
+    analysis = Analysis(
+        folder, result, comparison, problem, setup.max_bpm, setup.stages, notes=tuple(notes), study_page=study_page
+    )
     return write_folder(analysis, person=settings.person, pictures=pictures)
 
 
@@ -124,9 +135,11 @@ def _write_face(source: Source, measured: Measured, output: Path, progress: Prog
     index, notes = choose_roi(measured.rois, settings.person, source.name)
     roi, measurement = measured.rois[index], measured.measurements[index]
     steadier = Steadier(roi.time_s, roi.placements)
-    face_slice = FaceSlice(measurement.rated[0][1][0] if measurement.rated else float(roi.time_s[0]))
-    annotations = [Annotation(measured.result().people[index], roi, steadier)] if settings.overlay else []
-    with closing(render.prepared(source.read("Magnifying", progress), steadier, settings)) as frames:
+    face_slice = Slice.of_face(steadier.side, measurement.rated[0][1][0] if measurement.rated else float(roi.time_s[0]))
+    annotations = [Annotation(measured.result().people[index], ShownRoi(roi, steadier))] if settings.overlay else []
+    mapper = PulseMapper(measurement, roi, steadier)
+    with closing(render.prepared(source.read("Magnifying", progress), steadier, settings)) as steadied:
+        frames = mapper.watch(steadied)
         if settings.magnifier.moves:
             pairs = render.magnified(frames, settings, output)
         else:
@@ -138,5 +151,6 @@ def _write_face(source: Source, measured: Measured, output: Path, progress: Prog
             placement = np.linalg.inv(steadier.to_canvas)
             pairs = ((frame, skin.apply(frame, placement)) for frame in frames)
             notes += [] if measurement.rated else ["There is no rate, so the video is steadied but not magnified."]
-        render.write(face_slice.watch(pairs), annotations, output, source, settings)
-    return measured.result(notes=[*source.notes, *notes], shown={index: {"slices": face_slice.pictures()}})
+        render.write(face_slice.watch(pairs, (steadier.side,) * 2), annotations, Export(output), source, settings)
+    shown = {"slices": face_slice.pictures(), "fine_map": mapper.pulse_map()}
+    return measured.result(notes=[*source.notes, *notes], shown={index: shown})

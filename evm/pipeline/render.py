@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from evm import dsp
 from evm.frames import EVERYTHING, Frame, YuvFrame
 from evm.magnification.magnifier import magnify_frames
 from evm.magnification.temporal import check_band
 from evm.preprocessing.adjustment import adjust
+from evm.preprocessing.scene import SceneStabilizer
 from evm.preprocessing.steadying import Steadier
 from evm.report.annotation import Annotation, side_by_side
 from evm.settings.schema import Settings
-from evm.video import Source, write_video
+from evm.video import Source
+from evm.video.exports import Export
 
 Pairs = Generator[tuple[YuvFrame, YuvFrame]]  # each frame before and after magnifying
 
@@ -29,7 +33,9 @@ def with_band(settings: Settings, fps: float) -> Settings:
     return replace(settings, band_bpm=(low, high))
 
 
-def prepared(frames: Generator[Frame], steadier: Steadier | None, settings: Settings) -> Generator[YuvFrame]:
+def prepared(
+    frames: Generator[Frame], steadier: Steadier | SceneStabilizer | None, settings: Settings
+) -> Generator[YuvFrame]:
     """The frames steadied, if there is a steadier, and adjusted."""
     with closing(frames):
         for frame in frames:
@@ -40,21 +46,27 @@ def prepared(frames: Generator[Frame], steadier: Steadier | None, settings: Sett
             yield picture
 
 
-def magnified(frames: Iterable[YuvFrame], settings: Settings, output: Path) -> Pairs:
-    assert settings.band_bpm and settings.alpha is not None
+def magnified(
+    frames: Iterable[YuvFrame],
+    settings: Settings,
+    output: Path,
+    mask: Callable[[float], np.ndarray | None] | None = None,
+) -> Pairs:
+    assert settings.alpha is not None
     return magnify_frames(
         frames,
-        band_hz=(settings.band_bpm[0] / 60, settings.band_bpm[1] / 60),
+        band_hz=settings.band_hz,
         alpha=settings.alpha,
         mode=settings.mode,
         levels=settings.levels,
         wavelength_px=settings.wavelength_px,
         chroma=settings.chroma,
         spool=next(folder for folder in output.absolute().parents if folder.exists()),  # the temp folder may be RAM
+        mask=mask,
     )
 
 
-def write(pairs: Pairs, annotations: Sequence[Annotation], output: Path, source: Source, settings: Settings) -> int:
+def write(pairs: Pairs, annotations: Sequence[Annotation], export: Export, source: Source, settings: Settings) -> int:
     def pictures() -> Generator[YuvFrame]:
         for before, after in pairs:
             for annotation in annotations:
@@ -62,6 +74,5 @@ def write(pairs: Pairs, annotations: Sequence[Annotation], output: Path, source:
             yield side_by_side(before, after) if settings.side_by_side else after
 
     with closing(pairs):
-        return write_video(
-            pictures(), output, fps=source.fps, source=source, crf=settings.crf, preset=settings.encoder_preset
-        )
+        faint = not settings.magnifier.moves
+        return export.write(pictures(), source, crf=settings.crf, preset=settings.encoder_preset, keep_faint=faint)

@@ -1,4 +1,4 @@
-"""`evm.stabilize`: the steadied face."""
+"""`evm.stabilize`: the steadied face, or the whole scene held still."""
 
 from __future__ import annotations
 
@@ -11,62 +11,52 @@ from typing import Unpack
 from evm.errors import warn
 from evm.files import PathLike
 from evm.pipeline import render
-from evm.pipeline.rate import measure_video
 from evm.pipeline.run import VideoLike, open_source, running
-from evm.preprocessing.choosing import choose_roi
-from evm.preprocessing.extraction import extract
-from evm.preprocessing.steadying import Steadier
-from evm.report.annotation import Annotation
-from evm.settings.options import SamplingOptions, ScoringOptions, StabilizeOptions
+from evm.pipeline.view import face_view, frame_view, idle_unseen, whole_if_asked
+from evm.preprocessing.regions import WHOLE_FRAME
+from evm.settings.options import StabilizeOptions
 from evm.settings.schema import Settings
 from evm.settings.scope import Idle, Scope, idle
-from evm.video.source import Progress, Source
-from evm.video.writing import check_format
+from evm.video.exports import Export
+from evm.video.source import Progress
 
 
-def idle_without_overlay(settings: Settings) -> Idle:
-    return {} if settings.overlay else idle("without --overlay", SamplingOptions, ScoringOptions)
+def _idle(settings: Settings) -> Idle:
+    if settings.stabilizer != "scene":
+        return {}
+    unfollowed = [] if settings.overlay or settings.region == (WHOLE_FRAME,) else ["region", "detector"]
+    return idle("to the stabilizer scene", "person", *unfollowed)
 
 
-SCOPE = Scope("stabilize", StabilizeOptions, idle=idle_without_overlay)
+SCOPE = Scope("stabilize", StabilizeOptions, idle=_idle, holds_scene=True)
 
 
 def stabilize(
     video: VideoLike,
     output: PathLike,
     *,
+    lossless: bool = False,
     time_s: Iterable[float] | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
     **options: Unpack[StabilizeOptions],
 ) -> Path:
-    """Write the steadied face, one frame for each frame of `video`. It is black while the face is away."""
-    with running(SCOPE, options, inputs=[video], outputs=[output], overwrite=overwrite, progress=progress) as settings:
-        check_format(Path(output))
+    """Write the steadied face, which is black while the face is away, or with `stabilizer="scene"` the whole picture.
+
+    There is one frame for each frame of `video`. `output` and `lossless` are as for `magnify`.
+    """
+    export = Export.to(output, lossless=lossless)
+    scope = SCOPE.also(idle_unseen(export))
+    options = whole_if_asked(options, scope)  # type: ignore[assignment]
+    with running(
+        scope, options, inputs=[video], outputs=export.files, overwrite=overwrite, progress=progress
+    ) as settings:
         source = open_source(video, settings, time_s)
-        steadier, annotations, notes = follow(source, settings, progress, steadies=True)
-        with closing(render.prepared(source.read("Writing", progress), steadier, settings)) as frames:
-            render.write(((frame, frame) for frame in frames), annotations, Path(output), source, settings)
-    warn(dict.fromkeys([*source.notes, *notes]))
-    return Path(output)
-
-
-def follow(
-    source: Source, settings: Settings, progress: Progress | None, *, steadies: bool
-) -> tuple[Steadier | None, list[Annotation], list[str]]:
-    """The first pass: what holds the chosen face steady, what --overlay draws, and notes."""
-    source.check_repeatable()
-    if settings.overlay:  # its box and rate follow the face, whether or not the picture does
-        measured = measure_video(source, settings if steadies else replace(settings, stabilizer="features"), progress)
-        result = measured.result()
-        rois, people, notes = measured.rois, result.people, list(result.notes)
-    else:
-        with closing(source.read("Tracking", progress)) as frames:
-            found = extract(frames, settings)
-        rois, people, notes = found.rois, (), found.notes
-    steadier = None
-    if steadies:
-        index, choice = choose_roi(rois, settings.person, source.name)
-        steadier = Steadier(rois[index].time_s, rois[index].placements)
-        rois, people, notes = rois[index : index + 1], people[index : index + 1], [*notes, *choice]
-    return steadier, [Annotation(*each, steadier) for each in zip(people, rois, strict=False)], notes
+        if settings.stabilizer == "scene":
+            view = frame_view(source, settings if settings.overlay else replace(settings, region=WHOLE_FRAME), progress)
+        else:
+            view = face_view(source, settings, progress)
+        with closing(render.prepared(source.read("Writing", progress), view.steadier, settings)) as frames:
+            render.write(((frame, frame) for frame in frames), view.annotations, export, source, settings)
+    warn(dict.fromkeys([*source.notes, *view.notes]))
+    return export.path

@@ -7,10 +7,9 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from evm.frames import Box, YuvFrame
+from evm.frames import YuvFrame
 from evm.preprocessing import canvas
-from evm.preprocessing.extraction import RoiTrack
-from evm.preprocessing.steadying import Steadier
+from evm.preprocessing.showing import ShownRoi
 from evm.result import Person
 
 _WAVE_S = 5.0
@@ -26,23 +25,17 @@ def side_by_side(left: YuvFrame, right: YuvFrame) -> YuvFrame:
 class Annotation:
     """Draws one person's box, with the rate above it and the last seconds of the wave under it."""
 
-    def __init__(self, person: Person, roi: RoiTrack, steadier: Steadier | None) -> None:
+    def __init__(self, person: Person, roi: ShownRoi) -> None:
         assert person.detail
         self._windows, self._wave = person.windows, person.detail.wave
-        self._time_s, self._placements, self._steadier = roi.time_s, roi.placements, steadier
+        self._roi = roi
         self._middles_s = np.array([(window.start_s + window.end_s) / 2 for window in person.windows])
 
-    def _box_at(self, time_s: float) -> Box | None:
-        number = min(int(np.searchsorted(self._time_s, time_s - 1e-6)), len(self._time_s) - 1)
-        if abs(self._time_s[number] - time_s) > 0.2:
-            return None
-        return canvas.box_of(np.linalg.inv(self._steadier.to_canvas) if self._steadier else self._placements[number])
-
     def draw(self, frame: YuvFrame) -> YuvFrame:
-        box = self._box_at(frame.time_s)
-        if box is None:
+        placement = self._roi.placement_at(frame.time_s)
+        if placement is None:
             return frame
-        x, y, width, height = (round(value) for value in box)
+        x, y, width, height = (round(value) for value in canvas.box_of(placement))
         bpm = self._windows[int(np.abs(self._middles_s - frame.time_s).argmin())].bpm
         shapes = [np.array([(x, y), (x + width, y), (x + width, y + height), (x, y + height), (x, y)])]
         recent = slice(*np.searchsorted(self._wave.time_s, [frame.time_s - _WAVE_S, frame.time_s]))

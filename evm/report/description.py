@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from evm.beats import crests
-from evm.detail import BandComparison, Detail, Pictures, Spectrogram, Wave
+from evm.detail import BandComparison, Detail, Pictures, PulseMap, Spectrogram, Wave
 from evm.preprocessing.extraction import RoiTrack
+from evm.report.face_path import coarse_path
 from evm.report.pulse_map import pulse_map
 from evm.result import Person
 from evm.scoring import ridge
@@ -30,8 +31,9 @@ def describe(
     *,
     frames: int = 0,
     slices: Mapping[str, Any] | None = None,
+    fine_map: PulseMap | None = None,
 ) -> Person:
-    """`frames` is the video's count, and `slices` holds the fields of `Pictures` that a written video gave."""
+    """`frames` is the video's count, and a written video gave `fine_map` and `slices`, fields of `Pictures`."""
     rates = [window.bpm for window in measurement.windows if window.bpm is not None]
     scorers = {name: _mean(segment.score(name, span) for segment, span in measurement.rated) for name in _SHOWN_SCORERS}
     detail = Detail(
@@ -39,13 +41,14 @@ def describe(
         _spectrogram(measurement, span),
         _bands(measurement),
         Pictures(roi.picture, roi.skin, **(slices or {})) if roi else None,
-        pulse_map(measurement, roi) if roi and rates else None,
+        (fine_map or pulse_map(measurement, roi)) if roi and rates else None,
         signals,
     )
     region = roi.region.name if roi else "trace"
     coverage = round(len(rates) / len(measurement.windows), 4)
     footage = roi.footage(frames) if roi else None
-    return Person(person_id, region, _mean(rates), coverage, scorers, measurement.windows, footage, detail)
+    path = coarse_path(roi.time_s, roi.placements) if roi else ()
+    return Person(person_id, region, _mean(rates), coverage, scorers, measurement.windows, footage, detail, path=path)
 
 
 def _mean(rates: Iterable[float]) -> float | None:

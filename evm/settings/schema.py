@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+from collections import ChainMap
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from numbers import Real
@@ -25,7 +26,8 @@ from evm.preprocessing.stabilizers import STABILIZERS
 from evm.pulse.filters import FILTERS
 from evm.pulse.methods import METHODS
 from evm.scoring.scorers import SCORERS
-from evm.settings.recipes import PRESETS, RECIPES
+from evm.settings.presets import PRESETS
+from evm.settings.recipes import RECIPES
 from evm.settings.toml_file import read_settings, write_settings
 from evm.video.probing import MOST_FPS
 from evm.video.writing import ENCODER_PRESETS
@@ -36,7 +38,7 @@ if TYPE_CHECKING:
 CHOICES: dict[str, Collection[str]] = {
     "recipe": RECIPES,
     "detector": DETECTORS,
-    "stabilizer": STABILIZERS,
+    "stabilizer": ChainMap({"scene": None}, STABILIZERS),
     "corners": CORNERS,
     "matcher": MATCHERS,
     "skin": SKIN_RULES,
@@ -76,7 +78,7 @@ _NUMBERS = {
     "window_s": _number(2, 3600),
     "step_s": _number(0.01, 3600),
     "min_confidence": _number(0, 1),
-    "alpha": _number(0, 1000),
+    "alpha": _number(-1, 1000),
     "band_bpm": _band(3, 30 * MOST_FPS),
     "band_hz": _band(0.05, MOST_FPS / 2),
     "levels": _number(1, 10, int),
@@ -170,6 +172,9 @@ class Settings(_Given):
             base = {name: getattr(base, name) for name in base._given}
         elif is_path(base):
             base = read_settings(base)
+            # Version 0.1, which had no detector, saved the default region even for a job that used the whole frame.
+            if "encoder_preset" in base and "detector" not in base and base.get("region") == ["face"]:
+                del base["region"]
         elif base is not None and not isinstance(base, Mapping):
             raise SettingsError(f"--settings cannot be {base!r:.60}. Give a path, a Settings or a dict.")
         return cls(**{**defaults, **_expanded(base or {}), **_expanded(options)})
@@ -182,6 +187,12 @@ class Settings(_Given):
     def reading(self) -> dict[str, Any]:
         """The keywords of `open_video`."""
         return {name: getattr(self, name) for name in ("start_s", "end_s", "fps", "capture_fps")}
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        """The band that is magnified, or else the mode's usual one."""
+        low, high = self.band_bpm or self.magnifier.band_bpm
+        return low / 60, high / 60
 
     @property
     def magnifier(self) -> Magnifier:

@@ -19,11 +19,18 @@ class Scope:
     options: type  # the TypedDict of the options that it reads
     defaults: Mapping[str, Any] = field(default_factory=dict)  # its own, where they are not those of `Settings`
     idle: Callable[[Settings], Idle] = lambda settings: {}  # those of its options that these settings leave idle
+    holds_scene: bool = False  # whether it can use the stabilizer `scene`
+
+    def also(self, more: Callable[[Settings], Idle]) -> Scope:
+        """The same job, with more that is idle."""
+        return replace(self, idle=lambda settings: self.idle(settings) | more(settings))
 
     def resolve(self, options: Mapping[str, Any]) -> tuple[Settings, list[str]]:
         """The settings, with idle ones at their defaults, and a note on those that the user had changed."""
         settings = Settings.from_options(options, **self.defaults)
         idle = _idle_anywhere(settings) | self.idle(settings)
+        if settings.stabilizer == "scene" and not self.holds_scene:
+            idle["stabilizer"] = f"to {self.name} when it is scene, which follows no face"
         idle |= {each.name: f"to {self.name}" for each in fields(Settings) if each.name not in _keys(self.options)}
         plain = Settings(**self.defaults)
         # What a recipe, a preset or a mode brings along was not the user's own choice.
@@ -46,7 +53,7 @@ def idle(why: str, *options: type | str) -> Idle:
 
 def _idle_anywhere(settings: Settings) -> Idle:
     found = idle(f"to the {settings.mode} mode", *{"levels", "wavelength_px"} - set(settings.magnifier.reads))
-    if not any(region.is_on_faces for region in settings.regions):
+    if not settings.overlay and not any(region.is_on_faces for region in settings.regions):
         found |= idle("where no region is on a face", "detector")
     if settings.stabilizer != "features":
         found |= idle(f"to the stabilizer {settings.stabilizer}", "corners", "matcher")

@@ -1,10 +1,10 @@
-"""Encode frames as H.264 with their own times, their colour tags and the source's sound."""
+"""Encode frames with their own times, their colour tags and the source's sound: as H.264, FFV1 or a GIF."""
 
 from __future__ import annotations
 
 import re
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -35,6 +35,7 @@ ENCODER_PRESETS = (
 # x264 is built to drop changes too faint to see, and a pulse is one. These keep it, for about twice the size.
 # A magnified beat is no change of scene.
 _FAINT_CHANGES = "bframes=0:chroma-qp-offset=-8:dct-decimate=0:fast-pskip=0:scenecut=0"
+_GIF_PX, _GIF_FPS = 480, 50  # on the long side; and browsers slow a faster GIF down
 _TICKS_PER_S = 90_000  # divides evenly by the common frame rates, 29.97 included
 _DISK_FAULT = re.compile(r"No space left on device|File too large|Dis[kc] quota exceeded|Input/output error")
 
@@ -52,48 +53,74 @@ def write_video(
     source: Source | None = None,
     crf: float = 18,
     preset: str = "veryfast",
+    keep_faint: bool = True,
+    lossless: bool = False,
 ) -> int:
     """Write the file whole or not at all, and return the number of frames.
 
     The first frame is put at time 0. `fps` is the mean rate, which sets only the H.264 level and the last
-    frame's duration. `source` lends its sound, its colour tags and its playback speed.
+    frame's duration. `source` lends its sound, its colour tags and its playback speed. `keep_faint` spends bits
+    on changes too faint to see. `lossless` writes FFV1 in place of H.264.
     """
     check_format(path)
+    first, pictures = _opened(frames, path)
+    slowdown = source.slowdown if source else 1.0
+    rate = Fraction(fps / slowdown).limit_denominator(1001)
+    inputs, sound = sound_arguments(source, first.time_s * slowdown) if source else ([], [])
+    arguments = [*inputs, "-map", "0:v", *sound, "-fps_mode", "passthrough", "-enc_time_base:v", "demux"]
+    if lossless:
+        arguments += ["-vf", f"{_tags(first, source)},{_own_size(first)},setsar=1", "-c:v", "ffv1", "-level", "3"]
+    else:
+        # Many players ignore the range flag, so write the range that they assume.
+        narrowed = ",scale=out_range=tv:flags=accurate_rnd,format=yuv420p" if first.colour.full_range else ""
+        arguments += ["-vf", f"{_tags(first, source)}{narrowed},setsar=1", "-c:v", "libx264", "-crf", f"{crf:g}"]
+        arguments += ["-preset", preset, "-x264-params", f"fps={rate}:{_FAINT_CHANGES * keep_faint}"]
+    arguments += ["-bsf:v", f"setts=pts=PTS:dts=DTS:duration={round(_TICKS_PER_S / rate)}"]
+    arguments += ["-map_metadata", "-1", "-map_chapters", "-1", "-f", FORMATS[path.suffix.lower()]]
+    arguments += [] if path.suffix.lower() == ".mkv" else ["-movflags", "+faststart"]
+    return _encode(first, pictures, arguments, path, slowdown)
+
+
+def write_gif(frames: Iterable[Frame], path: Path, *, slowdown: float = 1.0) -> int:
+    """A small GIF that loops. ffmpeg holds all of its frames at once, so give it a few seconds."""
+    first, pictures = _opened(frames, path)
+    width, height = (max(1, round(side * min(1, _GIF_PX / max(first.luma.shape)))) for side in first.luma.shape[::-1])
+    steps = [
+        f"select='isnan(prev_selected_t)+gte(t-prev_selected_t,{0.99 / _GIF_FPS})'",
+        f"setparams=range={'pc' if first.colour.full_range else 'tv'}:colorspace={first.colour.matrix}",
+        _own_size(first),
+        f"scale={width}:{height}:flags=area+accurate_rnd+full_chroma_int,format=rgb24",
+        # An ordered dither stays put from frame to frame, so it does not pass for motion.
+        "split[all][each];[all]palettegen[palette];[each][palette]paletteuse=dither=bayer:bayer_scale=4",
+    ]
+    arguments = ["-vf", ",".join(steps), "-fps_mode", "passthrough", "-enc_time_base:v", "1/100", "-f", "gif"]
+    return _encode(first, pictures, arguments, path, slowdown)
+
+
+def _opened(frames: Iterable[Frame], path: Path) -> tuple[YuvFrame, Iterator[YuvFrame]]:
     pictures = (frame.to_yuv() for frame in frames)
     first = next(pictures, None)
     if first is None:
         raise OutputError(f"There are no frames to write to {path}. Choose a longer part of the video.")
-    slowdown = source.slowdown if source else 1.0
-    rate = Fraction(fps / slowdown).limit_denominator(1001)
-    inputs, sound = sound_arguments(source, first.time_s * slowdown) if source else ([], [])
-    with replacing(path) as partial:
-        # A raw pipe carries no times, so the frames travel in IVF.
-        arguments = ["-copyts", "-probesize", "32", "-f", "ivf", "-i", "pipe:0", *inputs, "-map", "0:v", *sound]
-        arguments += ["-vf", _colour_filters(first, source), "-fps_mode", "passthrough", "-enc_time_base:v", "demux"]
-        arguments += [
-            "-c:v",
-            "libx264",
-            "-crf",
-            f"{crf:g}",
-            "-preset",
-            preset,
-            "-x264-params",
-            f"fps={rate}:{_FAINT_CHANGES}",
-        ]
-        arguments += ["-bsf:v", f"setts=pts=PTS:dts=DTS:duration={round(_TICKS_PER_S / rate)}"]
-        arguments += ["-map_metadata", "-1", "-map_chapters", "-1", "-f", FORMATS[path.suffix.lower()]]
-        arguments += [] if path.suffix.lower() == ".mkv" else ["-movflags", "+faststart"]
-        with Ffmpeg([*arguments, "-y", file_url(partial)], feed=True, level="warning") as ffmpeg:
-            try:
-                count = _send(chain([first], pictures), ffmpeg.pipe, first, slowdown)
-            except _PipeClosed:
-                count = 0
-            status = ffmpeg.wait()
-            if fault := _DISK_FAULT.search("\n".join(ffmpeg.problems)):
-                raise OutputError(f"Cannot write {path}: {fault[0]}. Free some space or choose another place.")
-            if status or not count:
-                cause = ffmpeg.problems[0] if ffmpeg.problems and status > 0 else "ffmpeg was stopped"
-                raise OutputError(f"Cannot write {path}: {cause}. Check the free space and memory, and try again.")
+    return first, chain([first], pictures)
+
+
+def _encode(first: YuvFrame, frames: Iterable[YuvFrame], arguments: list[str], path: Path, slowdown: float) -> int:
+    opening = ["-copyts", "-probesize", "32", "-f", "ivf", "-i", "pipe:0"]  # a raw pipe carries no times
+    with (
+        replacing(path) as partial,
+        Ffmpeg([*opening, *arguments, "-y", file_url(partial)], feed=True, level="warning") as ffmpeg,
+    ):
+        try:
+            count = _send(frames, ffmpeg.pipe, first, slowdown)
+        except _PipeClosed:
+            count = 0
+        status = ffmpeg.wait()
+        if fault := _DISK_FAULT.search("\n".join(ffmpeg.problems)):
+            raise OutputError(f"Cannot write {path}: {fault[0]}. Free some space or choose another place.")
+        if status or not count:
+            cause = ffmpeg.problems[0] if ffmpeg.problems and status > 0 else "ffmpeg was stopped"
+            raise OutputError(f"Cannot write {path}: {cause}. Check the free space and memory, and try again.")
     return count
 
 
@@ -122,7 +149,12 @@ def _send(frames: Iterable[YuvFrame], pipe: IO[bytes], first: YuvFrame, slowdown
     return count
 
 
-def _colour_filters(frame: YuvFrame, source: Source | None) -> str:
+def _own_size(frame: YuvFrame) -> str:
+    """Cuts off what `_send` added to an odd side."""
+    return f"crop={frame.luma.shape[1]}:{frame.luma.shape[0]}:0:0:exact=1"
+
+
+def _tags(frame: YuvFrame, source: Source | None) -> str:
     info = source.info if source and not source.info.is_hdr else None
     matrix = frame.colour.matrix
     # Players guess an untagged file's matrix from its size. Left untagged, the copy gets the same guess.
@@ -130,6 +162,4 @@ def _colour_filters(frame: YuvFrame, source: Source | None) -> str:
         matrix = "unknown"
     primaries, transfer = (info.primaries, info.transfer) if info else ("bt709", "bt709")
     tags = f"colorspace={matrix}:color_primaries={primaries}:color_trc={transfer}"
-    if frame.colour.full_range:  # many players ignore the range flag, so write the range that they assume
-        return f"setparams=range=pc:{tags},scale=out_range=tv:flags=accurate_rnd,format=yuv420p,setsar=1"
-    return f"setparams=range=tv:{tags},setsar=1"
+    return f"setparams=range={'pc' if frame.colour.full_range else 'tv'}:{tags}"

@@ -1,0 +1,55 @@
+"""How far each square patch of a picture has shifted, to about a hundredth of a pixel. Lucas and Kanade 1981."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+# A slope across, and the smoothing under which it is true up to wavelengths of 4 pixels.
+_SLOPE, _LEVEL = np.array([-0.5, 0, 0.5], np.float32), np.array([1, 4, 1], np.float32) / 6
+
+
+@dataclass(frozen=True)
+class Shifts:
+    """For patches in (rows, columns)."""
+
+    px: np.ndarray  # (rows, columns, 2) x and y
+    texture: np.ndarray  # (rows, columns, 2, 2) the mean product of slopes: a shift is known as well as this is large
+    misfit: np.ndarray  # (rows, columns) the mean square of the change that no shift explains
+
+
+def detail_of(luma: np.ndarray) -> np.ndarray:
+    """A grey picture as float32, without its finest grain and without its shading, which changes with the light."""
+    fine = cv2.GaussianBlur(luma.astype(np.float32, copy=False), (0, 0), 1)
+    return fine - cv2.blur(cv2.blur(fine, (9, 9)), (9, 9))
+
+
+def centres(shape: tuple[int, ...], side: int) -> np.ndarray:
+    """The x and y of the middle of each patch that fits in a picture of this shape: (rows, columns, 2) float32."""
+    return cv2.merge(list(np.indices((shape[0] // side, shape[1] // side), np.float32)[::-1])) * side + (side - 1) / 2
+
+
+def shifts(before: np.ndarray, after: np.ndarray, side: int) -> Shifts:
+    """From one `detail_of` to another, for shifts of under a pixel. A patch's change of contrast is no shift."""
+    rows, columns = before.shape[0] // side, before.shape[1] // side
+    middle = cv2.addWeighted(before, 0.5, after, 0.5, 0)
+    across, down = cv2.sepFilter2D(middle, -1, _SLOPE, _LEVEL), cv2.sepFilter2D(middle, -1, _LEVEL, _SLOPE)
+    change = cv2.sepFilter2D(before - after, -1, _LEVEL, _LEVEL)
+    layers = np.stack([layer[: rows * side, : columns * side] for layer in (across, down, change, middle)])
+    layers = layers.reshape(4, rows, side, columns, side).transpose(1, 3, 0, 2, 4).reshape(rows, columns, 4, -1)
+    products = (layers @ layers.swapaxes(2, 3)).astype(float) / side**2
+    contrast = products[..., :3, 3:]
+    products = products[..., :3, :3] - contrast * contrast.swapaxes(2, 3) / (products[..., 3:, 3:] + 1e-6)
+    texture, pull = products[..., :2, :2], products[..., :2, 2]
+    px = solve(texture, pull)
+    return Shifts(px, texture, np.maximum(products[..., 2, 2] - (px * pull).sum(axis=-1), 0))
+
+
+def solve(texture: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """The (..., 2) shift for which `texture` @ shift = `pull`. Along an edge, where nothing can be told, it is 0."""
+    floor = 1e-4 + 0.003 * (texture[..., 0, 0] + texture[..., 1, 1])
+    xx, xy, yy = texture[..., 0, 0] + floor, texture[..., 0, 1], texture[..., 1, 1] + floor
+    x, y = pull[..., 0], pull[..., 1]
+    return np.stack([yy * x - xy * y, xx * y - xy * x], axis=-1) / (xx * yy - xy * xy)[..., None]

@@ -1,0 +1,108 @@
+"""What `magnify` and `stabilize` show: the frame as filmed, the scene held still, or one steadied face."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from evm.errors import warn
+from evm.magnification.masks import MovingMask
+from evm.pipeline.rate import measure_video
+from evm.preprocessing.choosing import choose_roi
+from evm.preprocessing.extraction import RoiTrack, extract
+from evm.preprocessing.regions import WHOLE_FRAME
+from evm.preprocessing.scene import SceneStabilizer
+from evm.preprocessing.showing import ShownRoi, mask_of
+from evm.preprocessing.steadying import Steadier
+from evm.report.annotation import Annotation
+from evm.result import Person
+from evm.settings.options import EncodingOptions, SamplingOptions, ScoringOptions
+from evm.settings.schema import Settings
+from evm.settings.scope import Idle, Scope, idle
+from evm.video.exports import Export
+from evm.video.source import Progress, Source
+
+
+@dataclass
+class View:
+    size: tuple[int, int]  # of the written picture
+    steadier: Steadier | SceneStabilizer | None = None
+    rois: list[ShownRoi] = field(default_factory=list)  # those of the regions that are followed
+    annotations: list[Annotation] = field(default_factory=list)
+    first_notes: list[str] = field(default_factory=list)
+
+    @property
+    def notes(self) -> list[str]:
+        """Whole once the frames have been written."""
+        return self.first_notes + (self.steadier.notes if isinstance(self.steadier, SceneStabilizer) else [])
+
+    def mask(self, settings: Settings, drawn: np.ndarray | None) -> Callable[[float], np.ndarray | None]:
+        """Where to magnify at each time: the regions and the `drawn` mask, but never a held scene's border."""
+        boxes = [] if isinstance(self.steadier, Steadier) else [one for one in settings.regions if not one.is_on_faces]
+        fixed = mask_of([box for box in boxes if box.box or drawn is None], *self.size)
+        return MovingMask(
+            fixed if drawn is None else np.maximum(fixed, drawn),
+            [(roi.mask, roi.placement_at) for roi in self.rois],
+            self.steadier.inside if isinstance(self.steadier, SceneStabilizer) else None,
+        )
+
+
+def whole_if_asked(options: Mapping[str, Any], scope: Scope) -> Mapping[str, Any]:
+    """The options, with the stabilizer `scene` if they ask a stabilizer of faces to hold the whole frame."""
+    settings = Settings.from_options(options, stabilizer=scope.defaults.get("stabilizer", "features"))
+    if settings.region != (WHOLE_FRAME,) or settings.stabilizer in ("none", "scene"):
+        return options
+    warn([f"The stabilizer {settings.stabilizer} follows a face or a box, so the frame is held by --stabilizer scene."])
+    return {**options, "stabilizer": "scene"}
+
+
+def idle_unseen(export: Export) -> Callable[[Settings], Idle]:
+    """The settings that leave no trace in what is written."""
+    coding = {} if export.kind == "h264" else idle("to an output that is not H.264", EncodingOptions)
+    measuring = idle("without --overlay", SamplingOptions, ScoringOptions)
+    return lambda settings: coding if settings.overlay else coding | measuring
+
+
+def face_view(source: Source, settings: Settings, progress: Progress | None) -> View:
+    """One followed face or box, steadied."""
+    rois, people, notes = _follow(source, settings, progress)
+    index, choice = choose_roi(rois, settings.person, source.name)
+    steadier = Steadier(rois[index].time_s, rois[index].placements)
+    shown = [ShownRoi(roi, steadier) for roi in rois if roi.track is rois[index].track]
+    annotations = [Annotation(person, ShownRoi(rois[index], steadier)) for person in people[index : index + 1]]
+    return View((steadier.side, steadier.side), steadier, shown, annotations, [*notes, *choice])
+
+
+def frame_view(source: Source, settings: Settings, progress: Progress | None) -> View:
+    """The whole frame. Faces are followed only if a region or --overlay needs them."""
+    view = View((source.info.width, source.info.height), SceneStabilizer() if settings.stabilizer == "scene" else None)
+    on_faces = tuple(text for text, region in zip(settings.region, settings.regions, strict=True) if region.is_on_faces)
+    if not on_faces and not settings.overlay:
+        return view
+    measured = settings.region if settings.overlay else on_faces
+    following = replace(settings, stabilizer="features", region=("face",) if measured == (WHOLE_FRAME,) else measured)
+    rois, people, view.first_notes = _follow(source, following, progress)
+    view.annotations = [Annotation(one, ShownRoi(roi, view.steadier)) for one, roi in zip(people, rois, strict=False)]
+    if on_faces:
+        faces = [roi for roi in rois if roi.region.is_on_faces]
+        chosen = faces[choose_roi(faces, settings.person, source.name)[0]].track
+        view.rois = [ShownRoi(roi, view.steadier) for roi in faces if not settings.person or roi.track is chosen]
+    return view
+
+
+def _follow(
+    source: Source, settings: Settings, progress: Progress | None
+) -> tuple[list[RoiTrack], tuple[Person, ...], list[str]]:
+    """The first pass: the ROIs, their people if --overlay is to draw them, and notes."""
+    source.check_repeatable()
+    if settings.overlay:
+        measured = measure_video(source, settings, progress)
+        result = measured.result()
+        return measured.rois, result.people, list(result.notes)
+    with closing(source.read("Tracking", progress)) as frames:
+        found = extract(frames, settings)
+    return found.rois, (), found.notes

@@ -1,0 +1,84 @@
+"""Write frames in the form that the output's name asks for: a video, a short GIF, or a folder of PNG images."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from evm.errors import OutputError, SettingsError
+from evm.files import PathLike, as_path
+from evm.folders import files_like, replacing_files
+from evm.frames import YuvFrame
+from evm.video.source import Source
+from evm.video.writing import FORMATS, write_gif, write_video
+
+_TIMES = "times.csv"
+_FOLDER_NAMES = re.compile(r"frame-\d{6,}\.png|times\.csv")
+_GIF_S = 10.0  # its palette is chosen from all its frames at once, so they must fit in memory
+
+
+@dataclass(frozen=True)
+class Export:
+    """`kind` is `h264`, `lossless`, `gif` or `png`."""
+
+    path: Path
+    kind: str = "h264"
+
+    @classmethod
+    def to(cls, output: PathLike, *, lossless: bool = False) -> Export:
+        """A name that ends with a slash, or has no suffix, is a folder."""
+        path = as_path(output, "An output")
+        suffix = path.suffix.lower()
+        if not suffix or os.fspath(output).endswith(("/", os.sep)):
+            return cls(path, "png")
+        if lossless and suffix != ".mkv":
+            raise SettingsError(f"--lossless cannot be written to {path}. End the name with .mkv.")
+        if suffix not in (*FORMATS, ".gif"):
+            raise OutputError(
+                f"evm cannot write {path}. End the name with {', '.join(FORMATS)} or .gif, "
+                "or with a slash for a folder of PNG frames."
+            )
+        return cls(path, "lossless" if lossless else "gif" if suffix == ".gif" else "h264")
+
+    @property
+    def files(self) -> list[Path]:
+        """All that writing would make or replace."""
+        return [self.path / _TIMES, *files_like(self.path, _FOLDER_NAMES)] if self.kind == "png" else [self.path]
+
+    def write(self, frames: Iterable[YuvFrame], source: Source, *, crf: float, preset: str, keep_faint: bool) -> int:
+        """The number of frames written. The last three arguments are for H.264."""
+        if self.kind == "png":
+            return _write_images(frames, self.path)
+        if self.kind == "gif":
+            return write_gif(_first_seconds(frames, source), self.path, slowdown=source.slowdown)
+        coding = {"crf": crf, "preset": preset, "keep_faint": keep_faint, "lossless": self.kind == "lossless"}
+        return write_video(frames, self.path, fps=source.fps, source=source, **coding)  # type: ignore[arg-type]
+
+
+def png_of(rgb: np.ndarray) -> bytes:
+    return bytes(cv2.imencode(".png", cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR))[1])
+
+
+def _write_images(frames: Iterable[YuvFrame], folder: Path) -> int:
+    rows = ["frame,time_s"]
+    with replacing_files(folder, _FOLDER_NAMES) as staging:
+        for number, frame in enumerate(frames):
+            (staging / f"frame-{number:06}.png").write_bytes(png_of(frame.to_rgb()))
+            rows.append(f"{number},{frame.time_s:.6f}")
+        (staging / _TIMES).write_text("\n".join([*rows, ""]), encoding="utf-8")
+    return len(rows) - 1
+
+
+def _first_seconds(frames: Iterable[YuvFrame], source: Source) -> Iterable[YuvFrame]:
+    length_s = _GIF_S / source.slowdown
+    for frame in frames:
+        if frame.time_s - source.start_s > length_s + 1 / source.fps:
+            source.note(f"The GIF holds the first {length_s:.3g} s. Choose another part with --start and --end.")
+            return
+        yield frame
