@@ -105,7 +105,7 @@ class BandPass:
         half = max(2, round(min(duration_s / 2, self.reach_s) / step_s))
         size = 1 << (64 * half).bit_length()
         gain = np.abs(np.fft.rfft(self.weights(step_s * np.arange(-half, half + 1), 0), size))
-        passed = np.fft.rfftfreq(size, step_s)[gain >= gain.max() / 2]
+        passed = np.fft.rfftfreq(size, step_s)[gain >= min(gain.max(), 1) / 2]
         return float(passed[0]), float(passed[-1])
 
     def filter(self, samples: Iterable[tuple[float, np.ndarray]], spool: Path | None = None) -> Iterator[np.ndarray]:

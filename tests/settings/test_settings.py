@@ -21,7 +21,7 @@ NUMERIC = {
     name: how for group in GROUPS.values() for name, (_, how) in group.items() if how.get("type") in (int, float)
 }
 BANDS = [name for name, how in NUMERIC.items() if how.get("nargs") == 2]
-NONSENSE = [math.nan, math.inf, -math.inf, -1, 1e12, 10**400, True, "5", [1], 1j]
+NONSENSE = [math.nan, math.inf, -math.inf, -2, 1e12, 10**400, True, "5", [1], 1j]
 
 
 def test_every_numeric_setting_has_an_option():
@@ -40,7 +40,7 @@ def test_nonsense_is_refused_by_name(name):
 
 @pytest.mark.parametrize("name", NUMERIC)
 def test_the_command_refuses_before_it_opens_the_video(name, tmp_path, capsys):
-    values = [["nan", "100"], ["-1", "100"], ["100", "50"]] if name in BANDS else [["-1"], ["99999999"], ["nan"]]
+    values = [["nan", "100"], ["-1", "100"], ["100", "50"]] if name in BANDS else [["-2"], ["99999999"], ["nan"]]
     for words in values[: 2 if NUMERIC[name]["type"] is int else 3]:
         assert main(["analyze", str(tmp_path / "missing.mp4"), flag_of(name), *words]) == 1
         (line,) = capsys.readouterr().err.splitlines()

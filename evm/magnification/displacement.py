@@ -1,0 +1,99 @@
+"""How each patch of a box moves over time, in pixels."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from evm import patches
+from evm.frames import Box
+
+_MOST_PIXELS = 600_000  # a larger box is halved
+_MOST_PATCHES, _FEWEST_PATCHES = 900, 16
+_MOST_STEPS = 5_000_000  # of all patches in all frames, which bounds the memory for a long video
+_LEAST_SIDE = 8
+_LINEAR_PX = 0.3  # a longer step is first taken out by optical flow
+_MARGIN = 12  # around the box, so that its edge is filtered like its middle
+
+
+@dataclass(frozen=True)
+class Displacement:
+    """Of a grid of square patches that covers `box`, in pixels of the frame."""
+
+    time_s: np.ndarray  # (frames,)
+    px: np.ndarray  # (frames, rows, columns, 2) x and y, from the first frame
+    texture: np.ndarray  # (rows, columns, 2, 2) a patch's shift is known as well as this is large
+    box: Box
+
+    @property
+    def mean_px(self) -> np.ndarray:
+        """(frames, 2): the one shift that best fits the whole box."""
+        return patches.solve(self.texture.sum(axis=(0, 1)), np.einsum("rcij,trcj->ti", self.texture, self.px))
+
+
+class DisplacementMeter:
+    """Give it each frame's luma in order with `add`. The patches stay where they are, and sum what passes through them.
+
+    `frames` is about how many will come: a long video gets fewer and larger patches.
+    """
+
+    def __init__(self, box: Box, *, frames: float = 0) -> None:
+        self._corner, (width, height) = (round(box[0]), round(box[1])), box[2:]
+        thinnest = math.floor(math.log2(max(min(width, height) / 32, 1)))
+        self._halvings = min(max(0, math.ceil(math.log(width * height / _MOST_PIXELS, 4))), thinnest)
+        width, height = (int(side) >> self._halvings for side in (width, height))
+        count = min(max(_MOST_STEPS / max(frames, 1), _FEWEST_PATCHES), _MOST_PATCHES)
+        self._side = min(max(_LEAST_SIDE, math.ceil(math.sqrt(width * height / count))), width, height)
+        self._shape = (height // self._side * self._side, width // self._side * self._side)
+        self._time_s, self._steps = array("d"), array("f")
+        self._texture = np.zeros((height // self._side, width // self._side, 2, 2))
+        self._last: tuple[np.ndarray, np.ndarray] | None = None
+
+    def add(self, time_s: float, luma: np.ndarray) -> None:
+        picture = self._cut(luma)
+        detail = patches.detail_of(picture)
+        last_picture, last_detail = self._last or (picture, detail)
+        inner = np.s_[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+        found = patches.shifts(last_detail[inner], detail[inner], self._side)
+        step = found.px
+        # The slopes tell a short step well. A long one shows as a long step too, or as a change that they leave.
+        strength = np.trace(found.texture, axis1=2, axis2=3)
+        is_long = (strength > 1) & ((np.abs(step).max(axis=2) > _LINEAR_PX) | (found.misfit > strength))
+        if is_long.any():
+            rough = self._flow(last_picture, picture, is_long)
+            half = cv2.resize(rough / 2, self._shape[::-1], interpolation=cv2.INTER_NEAREST)
+            places = cv2.merge(list(np.indices(self._shape, np.float32)[::-1])) + _MARGIN
+            before, after = (
+                cv2.remap(each, places + sign * half, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+                for each, sign in ((last_detail, -1), (detail, 1))
+            )
+            step = np.where(is_long[..., None], rough + patches.shifts(before, after, self._side).px, step)
+        self._time_s.append(time_s)
+        self._steps.frombytes(step.astype(np.float32).tobytes())
+        self._texture += found.texture
+        self._last = picture, detail
+
+    def result(self) -> Displacement:
+        shrink, count = 1 << self._halvings, len(self._time_s)
+        steps = np.frombuffer(self._steps, np.float32).reshape(count, *self._texture.shape[:2], 2)
+        box = (*self._corner, shrink * self._shape[1], shrink * self._shape[0])
+        return Displacement(np.array(self._time_s), shrink * np.cumsum(steps, axis=0), self._texture / count, box)
+
+    def _cut(self, luma: np.ndarray) -> np.ndarray:
+        height, width = ((side + 2 * _MARGIN) << self._halvings for side in self._shape)
+        left, top = (start - (_MARGIN << self._halvings) for start in self._corner)
+        picture = cv2.getRectSubPix(luma, (width, height), (left + (width - 1) / 2, top + (height - 1) / 2))
+        for _ in range(self._halvings):
+            picture = cv2.pyrDown(picture)
+        return picture
+
+    def _flow(self, before: np.ndarray, after: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        points = patches.centres(self._shape, self._side)[wanted] + _MARGIN
+        moved, found, _ = cv2.calcOpticalFlowPyrLK(before, after, points, None, winSize=(21, 21), maxLevel=2)
+        flow = np.zeros((*wanted.shape, 2), np.float32)
+        flow[wanted] = (moved - points) * found.reshape(-1, 1)
+        return flow

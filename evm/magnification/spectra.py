@@ -1,0 +1,177 @@
+"""The frequencies at which a box moves, how far, and where in it.
+
+The parts of a box may move apart, or against each other, so its mean shift would hide them. A peak is sought in
+blocks of patches of every size, from 2 × 2 to the whole box, each against its own noise.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from evm import dsp, patches
+from evm.magnification.displacement import Displacement
+
+_SEGMENT_S, _MOST_FRAMES = 30.0, 4096  # the spectra of segments this long are averaged (Welch 1967)
+_FEWEST_CYCLES = 2.2  # in a segment. What is slower cannot be told from drift.
+_FINER = 4  # frequencies for each one that a segment can tell apart
+_AROUND = 12  # of those that can be told apart, to each side, are a frequency's noise
+_SIGNIFICANT = 40.0  # times the noise's power: with 100,000 tries, chance stays under this
+_LEAST_PX = 0.002
+_MOST_PEAKS = 5
+FEWEST_FRAMES = 24
+
+
+@dataclass(frozen=True)
+class Peak:
+    hz: float
+    amplitude_px: float  # half of peak to peak, along the motion's own direction, in the parts that move
+    snr_db: float  # in the block that shows it best
+    map_px: np.ndarray = field(repr=False, compare=False)  # (rows, columns) amplitudes, and NaN where none shows
+
+    @property
+    def per_minute(self) -> float:
+        return 60 * self.hz
+
+
+@dataclass(frozen=True)
+class MotionSpectrum:
+    hz: np.ndarray = field(repr=False)
+    amplitude_px: np.ndarray = field(repr=False)  # at each of `hz`
+    peaks: tuple[Peak, ...]  # strongest first
+
+
+def motion_spectrum(displacement: Displacement) -> MotionSpectrum:
+    """The peaks of a displacement of 24 frames or more, at any times. Slow drift and noise give none."""
+    time_s = displacement.time_s
+    fps = (len(time_s) - 1) / (time_s[-1] - time_s[0])
+    length = min(len(time_s), max(FEWEST_FRAMES, min(round(_SEGMENT_S * fps), _MOST_FRAMES)))
+    hz = np.arange(_FINER, _FINER * length // 2) * fps / length / _FINER
+    sides = [2]
+    while sides[-1] < max(displacement.texture.shape[:2]):
+        sides.append(2 * sides[-1])
+    blocks = [_Blocks(displacement.texture, side) for side in sides]
+    for part, _ in dsp.blocks(len(time_s), length):
+        pull = _transform(time_s[part], np.einsum("rcij,trcj->trci", displacement.texture, displacement.px[part]), hz)
+        for each in blocks:
+            each.add(pull)
+    for each in blocks:
+        each.judge(hz / fps)
+    threshold = 5 + (_SIGNIFICANT - 5) / blocks[0].segments
+    peaks: list[Peak] = []
+    for candidate in sorted(_candidates(blocks, hz, threshold), key=lambda peak: -peak.amplitude_px):
+        if not any(_is_leak(candidate, peak, fps / length) for peak in peaks):
+            peaks.append(candidate)
+    return MotionSpectrum(hz, blocks[0].curve(), tuple(peaks[:_MOST_PEAKS]))
+
+
+class _Blocks:
+    """The spectra of square blocks of patches, each block taken to move as one. Arrays are (hz, rows, columns)."""
+
+    def __init__(self, texture: np.ndarray, side: int) -> None:
+        self.side, self.segments = side, 0
+        self._sign = 1 - 2 * (np.indices(texture.shape[:2]).sum(axis=0) % 2)
+        self._texture = self._pooled(texture[None])[0]
+        self._lopsided = self._pooled((texture * self._sign[..., None, None])[None])[0]
+        self.energy = self.squared_px = self._discord = self.snr = np.zeros(())
+
+    def add(self, pull: np.ndarray) -> None:
+        """`pull` is a segment's spectrum of each patch's texture × its shift: (hz, rows, columns, 2)."""
+        together = self._pooled(pull)
+        px = patches.solve(self._texture, together)
+        # Between the black and the white squares of a chessboard, what the block's own motion does not explain.
+        apart = self._pooled(pull * self._sign[..., None]) - np.einsum("rcij,frcj->frci", self._lopsided, px)
+        self.segments += 1
+        self.energy = self.energy + (px * together.conj()).real.sum(axis=-1)
+        self._discord = self._discord + (patches.solve(self._texture, apart) * apart.conj()).real.sum(axis=-1)
+        # The long half axis of the ellipse that the block goes round.
+        self.squared_px = self.squared_px + (np.sum(np.abs(px) ** 2, axis=-1) + np.abs(np.sum(px**2, axis=-1))) / 2
+
+    def judge(self, cycles_per_frame: np.ndarray) -> None:
+        # Drift and jolts fall with frequency as a random walk does. As speeds, they are level.
+        slope = np.sin(np.pi * cycles_per_frame)[:, None, None] ** 2
+        noise = np.maximum(_running_median(self.energy * slope) / slope, _running_median(self.energy)) + 1e-12
+        # A codec disturbs the picture in a rhythm too, but each patch in its own way.
+        discord = self._discord / noise
+        noise *= np.maximum(1, np.quantile(discord.reshape(len(discord), -1), 0.75, axis=1))[:, None, None]
+        self.squared_px = self.squared_px / self.segments
+        self.snr = self.energy / np.maximum(noise, self._discord) * (self.squared_px > _LEAST_PX**2)
+
+    def curve(self) -> np.ndarray:
+        """The amplitude at each frequency, in the blocks whose pixels change most at it."""
+        return np.sqrt((self.squared_px * self.energy).sum(axis=(1, 2)) / (self.energy.sum(axis=(1, 2)) + 1e-30))
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """A value for each block, as one for each patch."""
+        return np.kron(values, np.ones((self.side, self.side)))[: len(self._sign), : self._sign.shape[1]]
+
+    def _pooled(self, values: np.ndarray) -> np.ndarray:
+        for axis in (1, 2):
+            values = np.add.reduceat(values, np.arange(0, values.shape[axis], self.side), axis=axis)
+        return values
+
+
+def _candidates(blocks: list[_Blocks], hz: np.ndarray, threshold: float) -> Iterator[Peak]:
+    crests = [(each.snr >= threshold) & _is_crest(each.energy) for each in blocks]
+    heights = np.max([(each.snr * crest).max(axis=(1, 2)) for each, crest in zip(blocks, crests, strict=True)], axis=0)
+    for index in np.flatnonzero(_is_crest(heights) & (hz >= _FEWEST_CYCLES * hz[0])):
+        # Small blocks keep still surroundings out of the amplitude, but near their noise they overstate it.
+        best = max(blocks, key=lambda each: min(each.snr[index].max(), 4 * threshold))
+        near = slice(index - _FINER // 2, index + _FINER // 2 + 1)
+        moving = best.snr[index] >= threshold
+        energy = best.energy[near][:, moving]
+        top = int(energy.sum(axis=1).argmax())
+        amplitude_px = np.average(np.sqrt(best.squared_px[near][top][moving]), weights=energy[top])
+        if math.isfinite(amplitude_px):
+            yield Peak(
+                round(dsp.peak(hz[near], np.log(energy.sum(axis=1))), 3),
+                float(f"{amplitude_px:.3g}"),
+                round(10 * math.log10(heights[index]), 1),
+                _map(blocks, index, threshold),
+            )
+
+
+def _map(blocks: list[_Blocks], index: int, threshold: float) -> np.ndarray:
+    """From the smallest blocks that show the peak. Once it is known, they need show it only a quarter as well."""
+    each = next(each for each in blocks if each.snr[index].max() >= threshold)
+    found = np.where(each.snr[index] >= max(4, threshold / 4), np.sqrt(each.squared_px[index]), np.nan)
+    return each.spread(found)
+
+
+def _is_leak(peak: Peak, stronger: Peak, apart_hz: float) -> bool:
+    """Whether it is under the skirt of a stronger peak, which for a Hann window falls with the cube of the distance."""
+    distance = abs(peak.hz - stronger.hz) / apart_hz
+    return distance < 1.5 or peak.amplitude_px < 2 * stronger.amplitude_px / distance**3
+
+
+def _is_crest(values: np.ndarray) -> np.ndarray:
+    """The highest within what a segment can tell apart, along the first axis."""
+    flat = values.reshape(len(values), -1)
+    return ((flat >= cv2.dilate(flat, np.ones((2 * _FINER + 1, 1)))) & (flat > 0)).reshape(values.shape)
+
+
+def _transform(time_s: np.ndarray, values: np.ndarray, hz: np.ndarray) -> np.ndarray:
+    """Complex amplitudes under a Hann window, with a parabola taken out. A plain sum, as the times may be uneven."""
+    place = 2 * (time_s - time_s[0]) / np.ptp(time_s) - 1
+    weight = np.cos(np.pi / 2 * place) ** 2 * np.minimum(np.gradient(time_s), 2 * np.median(np.diff(time_s)))
+    flat, trend = values.reshape(len(values), -1), np.vander(place, 3)
+    flat = flat - trend @ np.linalg.solve(trend.T * weight @ trend, trend.T * weight @ flat)
+    flat = (flat * (2 * weight / weight.sum())[:, None]).astype(np.float32)
+    parts = []
+    for some_hz in np.array_split(hz, 1 + len(hz) // 256):
+        turns = 2 * np.pi * np.outer(some_hz, time_s - time_s[0])
+        parts.append(np.cos(turns).astype(np.float32) @ flat - 1j * (np.sin(turns).astype(np.float32) @ flat))
+    return np.concatenate(parts).reshape(len(hz), *values.shape[1:])
+
+
+def _running_median(values: np.ndarray) -> np.ndarray:
+    """Along the frequencies, and over more of them where they are high, since a fast rhythm wanders further."""
+    knots = np.unique(np.append(np.arange(0, len(values), 2 * _FINER), len(values) - 1))
+    reaches = np.maximum(_AROUND * _FINER, knots // 5)
+    starts = np.clip(knots - reaches, 0, np.maximum(len(values) - 2 * reaches, 0))
+    medians = np.array([np.median(values[at : at + 2 * reach : 2], axis=0) for at, reach in zip(starts, reaches, strict=True)])
+    return dsp.resample(knots.astype(float), medians, np.arange(len(values), dtype=float))
