@@ -173,5 +173,7 @@ def _running_median(values: np.ndarray) -> np.ndarray:
     knots = np.unique(np.append(np.arange(0, len(values), 2 * _FINER), len(values) - 1))
     reaches = np.maximum(_AROUND * _FINER, knots // 5)
     starts = np.clip(knots - reaches, 0, np.maximum(len(values) - 2 * reaches, 0))
-    medians = np.array([np.median(values[at : at + 2 * reach : 2], axis=0) for at, reach in zip(starts, reaches, strict=True)])
+    medians = np.array(
+        [np.median(values[at : at + 2 * reach : 2], axis=0) for at, reach in zip(starts, reaches, strict=True)]
+    )
     return dsp.resample(knots.astype(float), medians, np.arange(len(values), dtype=float))

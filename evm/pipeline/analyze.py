@@ -8,12 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
-import numpy as np
-
 from evm.errors import InputError, warn
 from evm.files import PathLike, as_path, is_path
 from evm.folders import files_like, replacing_files
-from evm.magnification.skin import MeasuredSkinMagnifier
 from evm.pipeline import render
 from evm.pipeline.compare import ReferenceSetup
 from evm.pipeline.rate import Measured, measure_trace, measure_video
@@ -112,7 +109,7 @@ def analyze_into(
             has_band = settings.band_bpm or settings.magnifier.moves
             settings = (render.with_band(settings, source.fps) if has_band else settings).with_gain()
         setup.check_overlap(source)
-        measured = measure_video(source, settings, progress)
+        measured = measure_video(source, settings, progress, looks_back=magnify)
         result = (
             _write_face(source, measured, folder / VIDEO, progress) if magnify and measured.rois else measured.result()
         )
@@ -143,13 +140,15 @@ def _write_face(source: Source, measured: Measured, output: Path, progress: Prog
         if settings.magnifier.moves:
             pairs = render.magnified(frames, settings, output)
         else:
-            chroma = settings.magnifier.chroma if settings.chroma is None else settings.chroma
-            skin = MeasuredSkinMagnifier(roi.skin, roi.cells, alpha=settings.alpha or 0, chroma=chroma)
-            for each in measurement.segments:
-                rated = measurement.has_rate_at(each)
-                skin.add_segment(each.time_s, each.skin.patches, each.phase, rated, band_bpm=settings.band_bpm)
-            placement = np.linalg.inv(steadier.to_canvas)
-            pairs = ((frame, skin.apply(frame, placement)) for frame in frames)
+            magnify = render.skin_magnifier(
+                roi,
+                measurement,
+                steadier,
+                alpha=settings.alpha or 0,
+                chroma=settings.chroma,
+                band_bpm=settings.band_bpm,
+            )
+            pairs = ((frame, magnify(frame)) for frame in frames)
             notes += [] if measurement.rated else ["There is no rate, so the video is steadied but not magnified."]
         render.write(face_slice.watch(pairs, (steadier.side,) * 2), annotations, Export(output), source, settings)
     shown = {"slices": face_slice.pictures(), "fine_map": mapper.pulse_map()}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,14 @@ import numpy as np
 from evm import dsp
 from evm.frames import EVERYTHING, Frame, YuvFrame
 from evm.magnification.magnifier import magnify_frames
+from evm.magnification.skin import MeasuredSkinMagnifier
 from evm.magnification.temporal import check_band
 from evm.preprocessing.adjustment import adjust
+from evm.preprocessing.extraction import RoiTrack
 from evm.preprocessing.scene import SceneStabilizer
 from evm.preprocessing.steadying import Steadier
 from evm.report.annotation import Annotation, side_by_side
+from evm.scoring.windows import Measurement
 from evm.settings.schema import Settings
 from evm.video import Source
 from evm.video.exports import Export
@@ -64,6 +68,22 @@ def magnified(
         spool=next(folder for folder in output.absolute().parents if folder.exists()),  # the temp folder may be RAM
         mask=mask,
     )
+
+
+def skin_magnifier(
+    roi: RoiTrack,
+    measurement: Measurement,
+    steadier: Steadier,
+    *,
+    alpha: float,
+    chroma: float | None = None,
+    band_bpm: tuple[float, float] | None = None,
+) -> Callable[[YuvFrame], YuvFrame]:
+    """What makes the measured pulse visible in a frame that `steadier` has steadied."""
+    skin = MeasuredSkinMagnifier(roi.skin, roi.cells, alpha=alpha, chroma=1 if chroma is None else chroma)
+    for each in measurement.segments:
+        skin.add_segment(each.time_s, each.skin.patches, each.phase, measurement.has_rate_at(each), band_bpm=band_bpm)
+    return partial(skin.apply, placement=np.linalg.inv(steadier.to_canvas))
 
 
 def write(pairs: Pairs, annotations: Sequence[Annotation], export: Export, source: Source, settings: Settings) -> int:

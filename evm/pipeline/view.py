@@ -100,9 +100,9 @@ def _follow(
     """The first pass: the ROIs, their people if --overlay is to draw them, and notes."""
     source.check_repeatable()
     if settings.overlay:
-        measured = measure_video(source, settings, progress)
+        measured = measure_video(source, settings, progress, looks_back=True)
         result = measured.result()
         return measured.rois, result.people, list(result.notes)
     with closing(source.read("Tracking", progress)) as frames:
-        found = extract(frames, settings)
+        found = extract(frames, settings, looks_back=True)
     return found.rois, (), found.notes
