@@ -7,6 +7,7 @@ from types import ModuleType
 
 # By old module: the modules in which its names are now sought, and `old=module:new` for each that was renamed.
 MOVED = {
+    "evm.magnification.magnifier": "evm.magnification.linear",
     "evm.monitor.analyses": "safe_name=evm.monitor.names:file_name",
     "evm.monitor.camera_meter": "Reading=evm.monitor.camera_meter:CameraReading",
     "evm.monitor.cameras": "Camera=evm.monitor.cameras:CameraConnection",
@@ -31,7 +32,7 @@ MOVED = {
     "evm.pipeline.magnifying": "evm.pipeline.magnify evm.pipeline.stabilize",
     "evm.pipeline.measuring": "evm.scoring.windows",
     "evm.pipeline.rating": "evm.pipeline.rate record=evm.preprocessing.extraction:extract",
-    "evm.pipeline.recipes": "evm.settings.recipes",
+    "evm.pipeline.recipes": "evm.settings.recipes evm.settings.presets",
     "evm.pipeline.recording": "evm.preprocessing.extraction Recorder=evm.preprocessing.extraction:SignalExtractor "
     "Subject=evm.preprocessing.extraction:RoiTrack",
     "evm.pipeline.settings": "evm.settings.schema evm.scoring.windows",

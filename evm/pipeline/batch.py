@@ -119,7 +119,16 @@ def _with_detector(settings: Settings, entries: Sequence[Entry]) -> Settings:
 
 def _analyze(job: Job, folder: Path) -> Analysis:
     setup = ReferenceSetup.read(job.entry.reference, **job.comparing)
-    return analyze_into(folder, job.entry.video, job.settings, setup, pictures=job.pictures, magnify=job.magnify)
+    return analyze_into(
+        folder,
+        job.entry.video,
+        job.settings,
+        setup,
+        pictures=job.pictures,
+        magnify=job.magnify,
+        name=job.entry.name,
+        study_page="../../report.html",
+    )
 
 
 def _absolute(path: PathLike) -> Path:
