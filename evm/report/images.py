@@ -25,19 +25,19 @@ def spectrogram_image(spectrogram: Spectrogram) -> str:
     """Each column is scaled to its own peak. The square root lets weaker rhythms show."""
     share = _shrunk(np.nan_to_num(spectrogram.share).T[::-1].astype(np.float32))
     level = np.sqrt(share.clip(0) / np.maximum(share.max(axis=0), 1e-12))
-    return _uri(_coloured(level, cv2.COLORMAP_MAGMA), ".jpg")
+    return uri_of(coloured(level, cv2.COLORMAP_MAGMA), ".jpg")
 
 
 def portrait(pictures: Pictures) -> str:
-    return _uri(pictures.face, ".jpg")
+    return uri_of(pictures.face, ".jpg")
 
 
 def skin_images(pictures: Pictures) -> list[Image]:
     weight = np.nan_to_num(pictures.skin.astype(np.float32)).reshape(*pictures.face.shape[:2], 1).clip(0, 1)
     used = (pictures.face * weight + np.array([20, 40, 90]) * (1 - weight)).astype(np.uint8)
     return [
-        Image(_uri(pictures.face, ".jpg"), "The steadied face or box"),
-        Image(_uri(used, ".jpg"), "The skin that was used. Blue was left out."),
+        Image(uri_of(pictures.face, ".jpg"), "The steadied face or box"),
+        Image(uri_of(used, ".jpg"), "The skin that was used. Blue was left out."),
     ]
 
 
@@ -56,16 +56,16 @@ def slice_images(pictures: Pictures, *, is_magnified: bool = True) -> list[Image
     slices = [("Before magnification", pictures.slice_before), ("After magnification", pictures.slice_after)]
     if not is_magnified:
         slices = [("Steadied, and not magnified", pictures.slice_before)]
-    return [Image(_uri(pixels, ".jpg"), caption) for caption, pixels in slices if pixels is not None and pixels.size]
+    return [Image(uri_of(pixels, ".jpg"), caption) for caption, pixels in slices if pixels is not None and pixels.size]
 
 
 def _map(level: np.ndarray, colours: int, caption: str, low: str, high: str) -> Image:
-    pixels = _coloured(level, colours)
+    pixels = coloured(level, colours)
     pixels[~np.isfinite(level)] = _NO_SKIN
-    return Image(_uri(pixels), caption, (low, _uri(_coloured(np.linspace(0, 1, 64)[None], colours)), high))
+    return Image(uri_of(pixels), caption, (low, uri_of(coloured(np.linspace(0, 1, 64)[None], colours)), high))
 
 
-def _coloured(level: np.ndarray, colours: int) -> np.ndarray:
+def coloured(level: np.ndarray, colours: int) -> np.ndarray:
     grey = np.round(255 * np.nan_to_num(level).clip(0, 1)).astype(np.uint8)
     return cv2.cvtColor(cv2.applyColorMap(grey, colours), cv2.COLOR_BGR2RGB)
 
@@ -75,7 +75,7 @@ def _shrunk(pixels: np.ndarray) -> np.ndarray:
     return cv2.resize(pixels, size, interpolation=cv2.INTER_AREA)
 
 
-def _uri(rgb: np.ndarray, suffix: str = ".png") -> str:
+def uri_of(rgb: np.ndarray, suffix: str = ".png") -> str:
     scale = min(1, _MOST_PX[0] / max(rgb.shape[:2]))
     size = max(1, round(scale * rgb.shape[1])), max(1, round(scale * rgb.shape[0]))
     bgr = cv2.cvtColor(cv2.resize(np.ascontiguousarray(rgb), size, interpolation=cv2.INTER_AREA), cv2.COLOR_RGB2BGR)
