@@ -16,7 +16,6 @@ from evm.pipeline.batch import batch
 from evm.reference.alignment import METHODS
 from evm.reference.study import Study
 from evm.report.listings import pooled_listing
-from evm.report.study_outputs import passed_over_note
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -60,8 +59,6 @@ def run(args: argparse.Namespace) -> int:
     for row in study.rows:
         for note in row.comparison.notes if row.comparison else ():
             say(f"{row.video}: {note}")
-    if note := passed_over_note(study):
-        say(note)
     _print(study, Path(args.output))
     return FAILED if study.failed else DONE if any(row.bpm for row in study.rows) else NO_RATE
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 
 from evm.magnification.magnifier import MAGNIFIERS
-from evm.report.headline import name_of
+from evm.report.headline import doubt, name_of
 from evm.result import Person, Result
 
 VIDEO = "magnified.mp4"
@@ -62,4 +62,5 @@ def _video_words(result: Result) -> str:
         return f"{who}, steadied but not magnified"
     if _moves(result):
         return f"{who}, steadied, with its motion magnified"
-    return f"{who}, steadied, with the pulse magnified" + " while there is a rate" * (person.coverage < 1)
+    rhythm = "the rhythm that was found" if doubt(person) else "the pulse"
+    return f"{who}, steadied, with {rhythm} magnified" + " while there is a rate" * (person.coverage < 1)

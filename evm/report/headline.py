@@ -8,6 +8,7 @@ from statistics import fmean
 from evm.result import REASONS, Person
 
 SURE = 0.795  # the default --min-confidence, as two decimals show it
+_NEAR_BPM = 5
 
 
 def name_of(person: Person) -> str:
@@ -24,7 +25,9 @@ def doubt(person: Person) -> str:
     chances = [window.confidence for window in person.windows if window.bpm is not None]
     if not chances or fmean(chances) >= SURE:
         return ""
-    return f"The confidence is only {fmean(chances):.2f}, so this may not be the pulse."
+    warning = f"The confidence is only {fmean(chances):.2f}, so this may not be the pulse."
+    steps = cadence_spm(person)
+    return warning + " It matches the cadence." * bool(steps and person.bpm and abs(person.bpm - steps) < _NEAR_BPM)
 
 
 def cadence_spm(person: Person) -> float | None:

@@ -26,7 +26,6 @@ def render_study(study: Study) -> dict[str, str]:
         compared=sum(row.comparison is not None for row in study.rows),
         fitted=sum(row.comparison.offset_fitted for row in study.rows if row.comparison),
         passed_over=_passed_over(study),
-        passed_over_note=passed_over_note(study),
         pooled=listings.pooled_listing(study.overall),
         bland_altman=_bland_altman(study),
         by_range=listings.group_listing("Reference, bpm", study.by_range),
@@ -37,18 +36,8 @@ def render_study(study: Study) -> dict[str, str]:
     return dict(zip(STUDY_NAMES, texts, strict=True))
 
 
-def passed_over_note(study: Study) -> str:
-    """Says that a video's other people or regions were left out of its comparison. Empty if none were."""
-    rows = _passed_over(study)
-    if not rows:
-        return ""
-    return (
-        f"A reference is compared with one person or region of its video. {len(rows)} other(s) were not compared, such "
-        f"as person {rows[0].person} ({rows[0].region}) of {rows[0].video}. Choose with --person, or in the manifest."
-    )
-
-
 def _passed_over(study: Study) -> list[Row]:
+    """The other people or regions of the videos that were compared."""
     compared = {row.report for row in study.rows if row.comparison}
     return [row for row in study.rows if row.report in compared and not row.comparison]
 

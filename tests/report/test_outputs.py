@@ -103,10 +103,12 @@ def test_a_video_is_called_magnified_only_if_it_is():
 def test_a_rate_in_doubt_is_no_plain_headline():
     result = detailed(10)
     (window,) = result.people[0].windows
-    doubted = replace(result.people[0], windows=(replace(window, confidence=0.07),))
+    doubted = replace(result.people[0], windows=(replace(window, confidence=0.07, cadence_spm=101.0),))
     assert "may not be" not in render_outputs(result)["report.html"]
     for page in (render_outputs(replace(result, people=(doubted,)))["report.html"], result_with(doubted)._repr_html_()):
-        assert "100 bpm?" in page and "The confidence is only 0.07, so this may not be the pulse." in page
+        assert (
+            "100 bpm?" in page and "The confidence is only 0.07, so this may not be the pulse. It matches the" in page
+        )
 
 
 def test_cadence_is_off_the_heart_rate_chart():
@@ -152,7 +154,7 @@ def test_zones_and_stages_need_no_reference():
 
 def test_a_result_with_nobody_or_no_rate_still_has_a_page():
     assert "No face was found" in render_outputs(replace(detailed(), people=()))["report.html"]
-    assert "<b>No rate</b>" in render_outputs(detailed(10, missing=[0]))["report.html"]
+    assert "There is no rate" in render_outputs(detailed(10, missing=[0]))["report.html"]
 
 
 def test_a_name_stays_text_in_the_page():
