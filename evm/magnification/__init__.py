@@ -1,8 +1,12 @@
-"""Eulerian video magnification: pyramid, temporal band-pass, gain, collapse."""
+"""Eulerian video magnification: pyramid, temporal band-pass, gain, collapse. And the spectra of motion."""
 
 from evm.magnification.causal import Resonator
+from evm.magnification.displacement import Displacement, DisplacementMeter
 from evm.magnification.magnifier import MAGNIFIERS, MODES, Amplifier, Magnifier, magnify_frames
+from evm.magnification.masks import Mask, MovingMask
+from evm.magnification.phase import phase_shift, riesz
 from evm.magnification.skin import LiveSkinMagnifier, MeasuredSkinMagnifier
+from evm.magnification.spectra import Peak, RegionSpectrum, motion_spectrum
 from evm.magnification.temporal import BandPass
 
 __all__ = [
@@ -10,9 +14,18 @@ __all__ = [
     "MODES",
     "Amplifier",
     "BandPass",
+    "Displacement",
+    "DisplacementMeter",
     "LiveSkinMagnifier",
     "Magnifier",
+    "Mask",
     "MeasuredSkinMagnifier",
+    "MovingMask",
+    "Peak",
+    "RegionSpectrum",
     "Resonator",
     "magnify_frames",
+    "motion_spectrum",
+    "phase_shift",
+    "riesz",
 ]

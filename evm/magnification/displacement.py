@@ -38,20 +38,25 @@ class Displacement:
 class DisplacementMeter:
     """Give it each frame's luma in order with `add`. The patches stay where they are, and sum what passes through them.
 
-    `frames` is about how many will come: a long video gets fewer and larger patches.
+    `mask` has the frame's (height, width), and is above 0 in the region. `frames` is about how many will come: a long
+    video gets fewer and larger patches.
     """
 
-    def __init__(self, box: Box, *, frames: float = 0) -> None:
-        self._corner, (width, height) = (round(box[0]), round(box[1])), box[2:]
+    def __init__(self, mask: np.ndarray, *, frames: float = 0) -> None:
+        left, top, width, height = cv2.boundingRect(np.asarray(mask > 0, np.uint8))
+        self._mask, self._corner = mask, (left, top)
         thinnest = math.floor(math.log2(max(min(width, height) / 32, 1)))
         self._halvings = min(max(0, math.ceil(math.log(width * height / _MOST_PIXELS, 4))), thinnest)
-        width, height = (int(side) >> self._halvings for side in (width, height))
+        width, height = (side >> self._halvings for side in (width, height))
         count = min(max(_MOST_STEPS / max(frames, 1), _FEWEST_PATCHES), _MOST_PATCHES)
         self._side = min(max(_LEAST_SIDE, math.ceil(math.sqrt(width * height / count))), width, height)
         self._shape = (height // self._side * self._side, width // self._side * self._side)
         self._time_s, self._steps = array("d"), array("f")
         self._texture = np.zeros((height // self._side, width // self._side, 2, 2))
         self._last: tuple[np.ndarray, np.ndarray] | None = None
+
+    def __len__(self) -> int:
+        return len(self._time_s)
 
     def add(self, time_s: float, luma: np.ndarray) -> None:
         picture = self._cut(luma)
@@ -64,7 +69,8 @@ class DisplacementMeter:
         strength = np.trace(found.texture, axis1=2, axis2=3)
         is_long = (strength > 1) & ((np.abs(step).max(axis=2) > _LINEAR_PX) | (found.misfit > strength))
         if is_long.any():
-            rough = self._flow(last_picture, picture, is_long)
+            is_long = cv2.dilate(is_long.astype(np.uint8), np.ones((5, 5))) > 0
+            rough = self._flow(last_picture, picture, is_long, found.texture)
             half = cv2.resize(rough / 2, self._shape[::-1], interpolation=cv2.INTER_NEAREST)
             places = cv2.merge(list(np.indices(self._shape, np.float32)[::-1])) + _MARGIN
             before, after = (
@@ -77,11 +83,19 @@ class DisplacementMeter:
         self._texture += found.texture
         self._last = picture, detail
 
-    def result(self) -> Displacement:
-        shrink, count = 1 << self._halvings, len(self._time_s)
-        steps = np.frombuffer(self._steps, np.float32).reshape(count, *self._texture.shape[:2], 2)
-        box = (*self._corner, shrink * self._shape[1], shrink * self._shape[0])
-        return Displacement(np.array(self._time_s), shrink * np.cumsum(steps, axis=0), self._texture / count, box)
+    def result(self, seen: np.ndarray | None = None) -> Displacement:
+        """`seen` is a mask of the frame, at any size. A patch that is not wholly inside it is left out."""
+        shrink, grid = 1 << self._halvings, self._texture.shape[:2]
+        (left, top), height, width = self._corner, shrink * self._shape[0], shrink * self._shape[1]
+
+        def covered(mask: np.ndarray) -> np.ndarray:
+            whole = cv2.resize(np.asarray(mask, np.float32), self._mask.shape[::-1])
+            return cv2.resize(whole[top : top + height, left : left + width], grid[::-1], interpolation=cv2.INTER_AREA)
+
+        used = (covered(self._mask > 0) > 0.5) & (True if seen is None else covered(seen) > 0.999)
+        steps = np.frombuffer(self._steps, np.float32).reshape(len(self), *grid, 2)
+        texture = self._texture * used[..., None, None] / len(self)
+        return Displacement(np.array(self._time_s), shrink * steps.cumsum(axis=0), texture, (left, top, width, height))
 
     def _cut(self, luma: np.ndarray) -> np.ndarray:
         height, width = ((side + 2 * _MARGIN) << self._halvings for side in self._shape)
@@ -91,9 +105,12 @@ class DisplacementMeter:
             picture = cv2.pyrDown(picture)
         return picture
 
-    def _flow(self, before: np.ndarray, after: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    def _flow(self, before: np.ndarray, after: np.ndarray, wanted: np.ndarray, texture: np.ndarray) -> np.ndarray:
+        """The wanted patches' shifts, roughly. One that is faint, or lost, goes with its neighbours."""
         points = patches.centres(self._shape, self._side)[wanted] + _MARGIN
-        moved, found, _ = cv2.calcOpticalFlowPyrLK(before, after, points, None, winSize=(21, 21), maxLevel=2)
+        moved, found, _ = cv2.calcOpticalFlowPyrLK(before, after, points, None, winSize=(15, 15), maxLevel=3)
         flow = np.zeros((*wanted.shape, 2), np.float32)
         flow[wanted] = (moved - points) * found.reshape(-1, 1)
-        return flow
+        pull = np.einsum("rcij,rcj->rci", texture, cv2.merge([cv2.medianBlur(part, 3) for part in cv2.split(flow)]))
+        around = cv2.GaussianBlur(np.dstack([texture.reshape(*wanted.shape, 4), pull]), (0, 0), 1)
+        return patches.solve(around[..., :4].reshape(texture.shape), around[..., 4:]).astype(np.float32)

@@ -12,12 +12,10 @@ import numpy as np
 
 from evm.frames import Frame, YuvFrame
 from evm.magnification.delay import DelayLine
-from evm.magnification.linear import ColourAmplifier, Gains, LinearAmplifier, colour_gains, motion_gains
+from evm.magnification.linear import ColourAmplifier, Gains, LinearAmplifier, motion_gains
 from evm.magnification.masks import Mask
 from evm.magnification.phase import PhaseAmplifier
 from evm.magnification.temporal import BandPass
-
-__all__ = ["MAGNIFIERS", "MODES", "Amplifier", "Gains", "Magnifier", "colour_gains", "magnify_frames", "motion_gains"]
 
 
 class Amplifier(Protocol):

@@ -9,17 +9,19 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import cv2
 import numpy as np
 
 from evm import dsp, patches
+from evm.frames import Box
 from evm.magnification.displacement import Displacement
 
-_SEGMENT_S, _MOST_FRAMES = 30.0, 4096  # the spectra of segments this long are averaged (Welch 1967)
+_SEGMENT_S, _MOST_FRAMES = 16.0, 4096  # the spectra of segments this long are averaged (Welch 1967)
 _FEWEST_CYCLES = 2.2  # in a segment. What is slower cannot be told from drift.
 _FINER = 4  # frequencies for each one that a segment can tell apart
-_AROUND = 12  # of those that can be told apart, to each side, are a frequency's noise
+_AROUND = 16  # of those that can be told apart, to each side, are a frequency's background
 _SIGNIFICANT = 40.0  # times the noise's power: with 100,000 tries, chance stays under this
 _LEAST_PX = 0.002
 _MOST_PEAKS = 5
@@ -35,22 +37,26 @@ class Peak:
 
     @property
     def per_minute(self) -> float:
-        return 60 * self.hz
+        return round(60 * self.hz, 1)
 
 
-@dataclass(frozen=True)
-class MotionSpectrum:
+@dataclass(frozen=True, eq=False)
+class RegionSpectrum:
+    name: str
+    box: Box  # that the peaks' maps cover
+    peaks: tuple[Peak, ...]  # strongest first
     hz: np.ndarray = field(repr=False)
     amplitude_px: np.ndarray = field(repr=False)  # at each of `hz`
-    peaks: tuple[Peak, ...]  # strongest first
+    time_s: np.ndarray = field(repr=False)
+    displacement_px: np.ndarray = field(repr=False)  # (frames, 2) right and down, of the region as a whole
 
 
-def motion_spectrum(displacement: Displacement) -> MotionSpectrum:
+def motion_spectrum(displacement: Displacement, *, name: str = "frame") -> RegionSpectrum:
     """The peaks of a displacement of 24 frames or more, at any times. Slow drift and noise give none."""
     time_s = displacement.time_s
     fps = (len(time_s) - 1) / (time_s[-1] - time_s[0])
     length = min(len(time_s), max(FEWEST_FRAMES, min(round(_SEGMENT_S * fps), _MOST_FRAMES)))
-    hz = np.arange(_FINER, _FINER * length // 2) * fps / length / _FINER
+    hz = np.arange(_FINER, round(0.475 * _FINER * length)) * fps / length / _FINER
     sides = [2]
     while sides[-1] < max(displacement.texture.shape[:2]):
         sides.append(2 * sides[-1])
@@ -61,12 +67,14 @@ def motion_spectrum(displacement: Displacement) -> MotionSpectrum:
             each.add(pull)
     for each in blocks:
         each.judge(hz / fps)
-    threshold = 5 + (_SIGNIFICANT - 5) / blocks[0].segments
+    threshold = _needed(_SIGNIFICANT, blocks[0].segments)
     peaks: list[Peak] = []
     for candidate in sorted(_candidates(blocks, hz, threshold), key=lambda peak: -peak.amplitude_px):
         if not any(_is_leak(candidate, peak, fps / length) for peak in peaks):
             peaks.append(candidate)
-    return MotionSpectrum(hz, blocks[0].curve(), tuple(peaks[:_MOST_PEAKS]))
+    return RegionSpectrum(
+        name, displacement.box, tuple(peaks[:_MOST_PEAKS]), hz, blocks[0].curve(), time_s, displacement.mean_px
+    )
 
 
 class _Blocks:
@@ -77,6 +85,7 @@ class _Blocks:
         self._sign = 1 - 2 * (np.indices(texture.shape[:2]).sum(axis=0) % 2)
         self._texture = self._pooled(texture[None])[0]
         self._lopsided = self._pooled((texture * self._sign[..., None, None])[None])[0]
+        self._unshared = self._texture - patches.solve(self._texture[:, :, None], self._lopsided) @ self._lopsided
         self.energy = self.squared_px = self._discord = self.snr = np.zeros(())
 
     def add(self, pull: np.ndarray) -> None:
@@ -87,19 +96,24 @@ class _Blocks:
         apart = self._pooled(pull * self._sign[..., None]) - np.einsum("rcij,frcj->frci", self._lopsided, px)
         self.segments += 1
         self.energy = self.energy + (px * together.conj()).real.sum(axis=-1)
-        self._discord = self._discord + (patches.solve(self._texture, apart) * apart.conj()).real.sum(axis=-1)
+        self._discord = self._discord + (patches.solve(self._unshared, apart) * apart.conj()).real.sum(axis=-1)
         # The long half axis of the ellipse that the block goes round.
         self.squared_px = self.squared_px + (np.sum(np.abs(px) ** 2, axis=-1) + np.abs(np.sum(px**2, axis=-1))) / 2
 
     def judge(self, cycles_per_frame: np.ndarray) -> None:
-        # Drift and jolts fall with frequency as a random walk does. As speeds, they are level.
-        slope = np.sin(np.pi * cycles_per_frame)[:, None, None] ** 2
-        noise = np.maximum(_running_median(self.energy * slope) / slope, _running_median(self.energy)) + 1e-12
+        """Find each block's SNR, and make it 0 at frequencies where its motion is no rhythm."""
+        # The noise is what the patches do not share, or at least the level that the block keeps at most frequencies.
+        noise = np.maximum(_running_median(self._discord), np.median(self.energy, axis=0)) + 1e-12
         # A codec disturbs the picture in a rhythm too, but each patch in its own way.
-        discord = self._discord / noise
-        noise *= np.maximum(1, np.quantile(discord.reshape(len(discord), -1), 0.75, axis=1))[:, None, None]
+        discord = (self._discord / noise).reshape(len(noise), -1)
+        noise = np.maximum(noise * np.maximum(1, np.median(discord, axis=1))[:, None, None], self._discord)
+        # Drift and jolts are shared, but fall with frequency as a random walk does. As speeds, they are level.
+        speeds = self.energy * np.sin(np.pi * cycles_per_frame)[:, None, None] ** 2
+        # Higher octaves have more frequencies, and so more chances of one that stands out.
+        stands_out = _needed(10 + 3 * np.log2(1 + np.arange(len(speeds)) / _FINER), self.segments)[:, None, None]
         self.squared_px = self.squared_px / self.segments
-        self.snr = self.energy / np.maximum(noise, self._discord) * (self.squared_px > _LEAST_PX**2)
+        is_rhythm = (speeds > stands_out * _running_median(speeds)) & (self.squared_px > _LEAST_PX**2)
+        self.snr = self.energy / noise * is_rhythm
 
     def curve(self) -> np.ndarray:
         """The amplitude at each frequency, in the blocks whose pixels change most at it."""
@@ -115,6 +129,11 @@ class _Blocks:
         return values
 
 
+def _needed(ratio: Any, segments: int) -> Any:
+    """A ratio of power that chance seldom gives in one segment, lowered for the mean of several."""
+    return 3 + (ratio - 3) / segments**0.7
+
+
 def _candidates(blocks: list[_Blocks], hz: np.ndarray, threshold: float) -> Iterator[Peak]:
     crests = [(each.snr >= threshold) & _is_crest(each.energy) for each in blocks]
     heights = np.max([(each.snr * crest).max(axis=(1, 2)) for each, crest in zip(blocks, crests, strict=True)], axis=0)
@@ -126,13 +145,12 @@ def _candidates(blocks: list[_Blocks], hz: np.ndarray, threshold: float) -> Iter
         energy = best.energy[near][:, moving]
         top = int(energy.sum(axis=1).argmax())
         amplitude_px = np.average(np.sqrt(best.squared_px[near][top][moving]), weights=energy[top])
-        if math.isfinite(amplitude_px):
-            yield Peak(
-                round(dsp.peak(hz[near], np.log(energy.sum(axis=1))), 3),
-                float(f"{amplitude_px:.3g}"),
-                round(10 * math.log10(heights[index]), 1),
-                _map(blocks, index, threshold),
-            )
+        yield Peak(
+            float(f"{dsp.peak(hz[near], np.log(energy.sum(axis=1))):.4g}"),
+            float(f"{amplitude_px:.3g}"),
+            round(10 * math.log10(heights[index]), 1),
+            _map(blocks, index, threshold),
+        )
 
 
 def _map(blocks: list[_Blocks], index: int, threshold: float) -> np.ndarray:

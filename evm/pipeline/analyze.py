@@ -99,7 +99,7 @@ def analyze_into(
     study_page: str | None = None,
     name: str | None = None,
 ) -> Analysis:
-    """The chain itself, into an empty folder. `notes` and `study_page` are for the report, and `name` is the video's."""
+    """The chain itself, into an empty folder. `notes` and `study_page` are for the report. `name` is the video's."""
     if is_trace(video):
         result = measure_trace(video, settings, time_s, setup.table).result()
     else:

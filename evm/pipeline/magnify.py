@@ -16,13 +16,13 @@ from evm.magnification.shake import ShakeMeter
 from evm.magnification.temporal import band_notes
 from evm.pipeline import render
 from evm.pipeline.run import VideoLike, open_source, running
-from evm.pipeline.view import face_view, frame_view, idle_unseen, whole_if_asked
+from evm.pipeline.view import face_view, frame_view, idle_unseen, idle_without_faces, whole_if_asked
 from evm.preprocessing.regions import WHOLE_FRAME
 from evm.preprocessing.showing import read_mask
 from evm.report.slices import Slice, parse_line
 from evm.settings.options import Options
 from evm.settings.schema import Settings
-from evm.settings.scope import Idle, Scope, idle
+from evm.settings.scope import Idle, Scope
 from evm.video.exports import Export, png_of
 from evm.video.source import Progress
 
@@ -30,8 +30,7 @@ _WHOLE = ("none", "scene")  # the stabilizers that leave the picture whole
 
 
 def _idle(settings: Settings) -> Idle:
-    has_faces = settings.stabilizer not in _WHOLE or any(region.is_on_faces for region in settings.regions)
-    return {} if has_faces else idle("where no region is on a face", "person")
+    return idle_without_faces(settings) if settings.stabilizer in _WHOLE else {}
 
 
 SCOPE = Scope("magnify", Options, {"stabilizer": "none", "region": (WHOLE_FRAME,)}, _idle, holds_scene=True)

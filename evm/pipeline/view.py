@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import cv2
 import numpy as np
 
 from evm.errors import warn
@@ -40,6 +41,11 @@ class View:
         """Whole once the frames have been written."""
         return self.first_notes + (self.steadier.notes if isinstance(self.steadier, SceneStabilizer) else [])
 
+    def usual_mask(self, name: str) -> np.ndarray:
+        """The followed region of this name where it mostly is, as a (height, width) mask."""
+        roi = next(roi for roi in self.rois if roi.name == name)
+        return cv2.warpAffine(roi.mask.astype(np.uint8), roi.usual_placement[:2], self.size)
+
     def mask(self, settings: Settings, drawn: np.ndarray | None) -> Callable[[float], np.ndarray | None]:
         """Where to magnify at each time: the regions and the `drawn` mask, but never a held scene's border."""
         boxes = [] if isinstance(self.steadier, Steadier) else [one for one in settings.regions if not one.is_on_faces]
@@ -67,6 +73,12 @@ def idle_unseen(export: Export) -> Callable[[Settings], Idle]:
     return lambda settings: coding if settings.overlay else coding | measuring
 
 
+def idle_without_faces(settings: Settings) -> Idle:
+    """For a job that shows the whole frame."""
+    has_faces = any(region.is_on_faces for region in settings.regions)
+    return {} if has_faces else idle("where no region is on a face", "person")
+
+
 def face_view(source: Source, settings: Settings, progress: Progress | None) -> View:
     """One followed face or box, steadied."""
     rois, people, notes = _follow(source, settings, progress)
@@ -77,8 +89,8 @@ def face_view(source: Source, settings: Settings, progress: Progress | None) -> 
     return View((steadier.side, steadier.side), steadier, shown, annotations, [*notes, *choice])
 
 
-def frame_view(source: Source, settings: Settings, progress: Progress | None) -> View:
-    """The whole frame. Faces are followed only if a region or --overlay needs them."""
+def frame_view(source: Source, settings: Settings, progress: Progress | None, *, one_person: bool = False) -> View:
+    """The whole frame. Faces are followed if a region or --overlay needs them: all, or `one_person`, or --person."""
     view = View((source.info.width, source.info.height), SceneStabilizer() if settings.stabilizer == "scene" else None)
     on_faces = tuple(text for text, region in zip(settings.region, settings.regions, strict=True) if region.is_on_faces)
     if not on_faces and not settings.overlay:
@@ -89,8 +101,10 @@ def frame_view(source: Source, settings: Settings, progress: Progress | None) ->
     view.annotations = [Annotation(one, ShownRoi(roi, view.steadier)) for one, roi in zip(people, rois, strict=False)]
     if on_faces:
         faces = [roi for roi in rois if roi.region.is_on_faces]
-        chosen = faces[choose_roi(faces, settings.person, source.name)[0]].track
-        view.rois = [ShownRoi(roi, view.steadier) for roi in faces if not settings.person or roi.track is chosen]
+        index, choice = choose_roi(faces, settings.person, source.name)
+        faces = [roi for roi in faces if roi.track is faces[index].track or not (one_person or settings.person)]
+        view.rois = [ShownRoi(roi, view.steadier) for roi in faces]
+        view.first_notes += choice if one_person else []
     return view
 
 

@@ -12,14 +12,15 @@ import numpy as np
 
 from evm import patches
 from evm.frames import Frame, YuvFrame
+from evm.preprocessing.camera_motion import Lens, change_of, design_at, fit_change, homography
 from evm.preprocessing.canvas import zoom
 
 _MOST_PIXELS = 600_000  # of the picture on which the shake is measured
 _PATCHES = 600
-_TRIALS = 48
 _MEMORY_S = 2.0  # over which a patch that moves by itself is told from the scene
 _WILD = 50.0  # times the usual squared error, which is as far out as a patch can count
 _PATIENCE_S = 0.5  # a blurred or covered view is waited out for this long
+_MATCHED = 0.4  # the share of the key's patches that a frame must show
 _LEAST_IN_VIEW = 0.5
 _BORDER_MEMORY_S = 10.0
 _RECENT_S = 100.0  # longer than any filter looks ahead
@@ -96,25 +97,26 @@ class _Camera:
         self._side = min(max(12, round(math.sqrt(self._last.size / _PATCHES))), height, width)
         self._points = patches.centres(self._last.shape, self._side).reshape(-1, 2)
         self._to_unit = np.array([[2, 0, -width], [0, 2, -height], [0, 0, max(width, height)]]) / max(width, height)
-        x, y = _mapped(self._to_unit, self._points).T
-        zero, one = np.zeros_like(x), np.ones_like(x)
-        # Each patch's shift for a little of: two shifts, a zoom, a roll, two stretches and two tilts.
-        self._design = np.array([[one, zero, x, -y, x, y, x * x, x * y], [zero, one, y, x, -y, x, x * y, y * y]])
-        self._design = self._design.transpose(2, 0, 1) / self._to_unit[0, 0]
+        self._design = design_at(_mapped(self._to_unit, self._points)) / self._to_unit[0, 0]
         self._vote = 0.3 + np.mean((2 * self._points / [width, height] - 1) ** 2, axis=1)  # subjects keep to the middle
+        self._lens = Lens(0.5 * self._to_unit[0, 0])
         self._set_key(patches.detail_of(self._last))
 
     def follow(self, frame: YuvFrame) -> np.ndarray | None:
         """The 3 × 3 map from the held view's pixels to this frame's, or None once the view is lost."""
         picture = self._reduced(frame)
+        last_placement = self._placement
         self._has_jumped |= not self._follow_roughly(picture)
+        self._change(self._lens.predict(self._step_from(last_placement)))
         detail, step_s = patches.detail_of(picture), frame.time_s - self._time_s
         self._last, self._time_s = picture, frame.time_s
         for share in (0, 1 - math.exp(-step_s / _MEMORY_S)):
             matched = self._refine(detail, share)
+        if matched >= _MATCHED:
+            self._lens.learn(self._step_from(last_placement))
         if self._in_view().mean() < _LEAST_IN_VIEW * self._whole_view:
             return None
-        if matched >= 0.4:
+        if matched >= _MATCHED:
             self._matched_s, self._has_jumped = frame.time_s, False
         elif frame.time_s - self._matched_s > _PATIENCE_S:
             if self._has_jumped:
@@ -159,12 +161,18 @@ class _Camera:
         # No patch counts for much more than the usual one, or a sharp subject would outvote a soft background.
         weight = used * np.minimum(1 / misfit, np.percentile((strength / misfit)[used], 60) / (strength + 1e-9))
         texture = texture * weight[:, None, None]
-        change, errors = _fit(self._design, px, texture, self._vote * self._trust() * used, found.px.shape[:2])
-        self._placement = self._placement @ np.linalg.inv(self._to_unit) @ _homography(change) @ self._to_unit
-        self._placement /= self._placement[2, 2]
+        change, errors = fit_change(self._design, px, texture, self._vote * self._trust() * used, found.px.shape[:2])
+        self._change(change)
         unrest = np.where(used, np.minimum(errors, _WILD), np.where(candidates, _WILD, self._unrest))
         self._unrest += remembered_share * (unrest - self._unrest)
         return float(matched)
+
+    def _change(self, change: np.ndarray) -> None:
+        self._placement = self._placement @ np.linalg.inv(self._to_unit) @ homography(change) @ self._to_unit
+        self._placement /= self._placement[2, 2]
+
+    def _step_from(self, placement: np.ndarray) -> np.ndarray:
+        return change_of(self._to_unit @ np.linalg.inv(placement) @ self._placement @ np.linalg.inv(self._to_unit))
 
     def _trust(self) -> np.ndarray:
         """Near 1 for a patch that has kept with the others, and near 0 for one that moves by itself."""
@@ -186,54 +194,6 @@ class _Camera:
         for _ in range(self._halvings):
             luma = cv2.pyrDown(luma)
         return luma
-
-
-def _fit(
-    design: np.ndarray, px: np.ndarray, texture: np.ndarray, standing: np.ndarray, grid: tuple[int, ...]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The small homography that most patches agree on, and each one's squared error against the usual one.
-
-    Least squares would stretch the picture to meet a subject halfway. So the fit starts from the best of many rigid
-    movements, each through two patches, and takes in only the patches that agree with it.
-    """
-
-    def pooled(values: np.ndarray) -> np.ndarray:  # with its neighbours, a patch shows a shift a third as large
-        return cv2.blur(values.reshape(*grid, -1), (3, 3), borderType=cv2.BORDER_CONSTANT).reshape(values.shape)
-
-    def errors_of(changes: np.ndarray) -> np.ndarray:
-        off = np.einsum("nij,nj->ni", texture, px)[..., None] - pulls @ changes.T
-        x, y = np.moveaxis(pooled(off), 1, 0)
-        return spread[:, :1, 0] * x * x + 2 * spread[:, :1, 1] * x * y + spread[:, 1:, 1] * y * y
-
-    def usual(errors: np.ndarray) -> float:
-        return float(np.quantile(errors, 0.35, weights=standing, method="inverted_cdf")) + 1e-9
-
-    pulls, around = texture @ design, pooled(texture)
-    spread = patches.solve(around[:, None], np.eye(2))
-    local = patches.solve(around, pooled(np.einsum("nij,nj->ni", texture, px)))
-    pairs = np.random.default_rng(0).choice(len(px), (_TRIALS, 2), p=standing / standing.sum())
-    rigid = design[pairs][..., :4].reshape(-1, 4, 4)
-    trials = np.zeros((_TRIALS, 8))
-    normal = rigid.swapaxes(1, 2) @ rigid + 1e-4 * np.diag([0, 0, 1, 1]) * design[0, 0, 0] ** 2
-    trials[:, :4] = np.linalg.solve(normal, rigid.swapaxes(1, 2) @ local[pairs].reshape(-1, 4, 1))[..., 0]
-    tried = errors_of(trials)
-    floor = np.quantile(tried[standing > 0], 0.25, axis=0).min() + 1e-9
-    errors = tried[:, np.argmin(standing @ np.log(tried + floor))]
-    for free in (4, 4, 8, 8):
-        weighted = (pulls * (standing / (1 + (errors / (4 * usual(errors))) ** 2) ** 2)[:, None, None]).reshape(-1, 8)
-        normal = design.reshape(-1, 8).T @ weighted
-        normal += np.diag([1e-6] * 2 + [1e-4] * 2 + [1e-3] * 4) * normal[:2, :2].trace()  # what no patch tells stays
-        change = np.zeros(8)
-        change[:free] = np.linalg.solve(normal[:free, :free], px.ravel() @ weighted[:, :free])
-        errors = errors_of(change[None])[:, 0]
-    return change, errors / usual(errors)
-
-
-def _homography(change: np.ndarray) -> np.ndarray:
-    x, y, scale, roll, stretch, shear, tilt_x, tilt_y = change
-    return np.array(
-        [[1 + scale + stretch, shear - roll, x], [shear + roll, 1 + scale - stretch, y], [-tilt_x, -tilt_y, 1]]
-    )
 
 
 def _mapped(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:

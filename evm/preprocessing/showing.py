@@ -24,6 +24,7 @@ class ShownRoi:
 
     def __init__(self, roi: RoiTrack, steadier: Steadier | SceneStabilizer | None = None) -> None:
         self._time_s, self._placements, self._steadier = roi.time_s, roi.placements, steadier
+        self.name, self.usual_placement = roi.region.name, np.median(self._placements, axis=0)  # in the frames
         # The oval that is measured keeps clear of the face's outline, which is the very thing to be shown.
         shape = canvas.oval(1.0, 1.2) if roi.region.name == "face" and roi.region.is_on_faces else None
         self.mask = roi.region.mask(np.float32(roi.picture), SKIN_RULES["adaptive"]) if shape is None else shape

@@ -106,6 +106,12 @@ class TransitOptions(RateOptions, PersonOptions, total=False):
     pass
 
 
+class SpectrumOptions(ReadingOptions, PersonOptions, total=False):
+    detector: str | Detector | DetectorFunction | None
+    stabilizer: str | None
+    region: str | Sequence[str] | Numbers | Mapping[str, Numbers] | None
+
+
 class StabilizeOptions(RateOptions, WritingOptions, total=False):
     pass
 

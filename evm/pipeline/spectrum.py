@@ -1,0 +1,82 @@
+"""`evm.spectrum`: the frequencies at which a scene moves, how far, and where."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import closing
+from typing import Unpack
+
+import numpy as np
+
+from evm.errors import InputError, warn
+from evm.files import PathLike, as_path, is_path
+from evm.folders import replacing_files
+from evm.magnification.displacement import DisplacementMeter
+from evm.magnification.spectra import FEWEST_FRAMES, motion_spectrum
+from evm.pipeline import render
+from evm.pipeline.run import VideoLike, open_source, running
+from evm.pipeline.view import frame_view, idle_without_faces
+from evm.preprocessing.regions import WHOLE_FRAME
+from evm.preprocessing.scene import SceneStabilizer
+from evm.preprocessing.showing import mask_of
+from evm.report.spectrum import FILES, NAMES, Spectrum, suggestion, write_spectrum
+from evm.settings.options import SpectrumOptions
+from evm.settings.schema import Settings
+from evm.settings.scope import Idle, Scope, idle
+from evm.video.source import Progress
+
+
+def _idle(settings: Settings) -> Idle:
+    follows = settings.stabilizer not in ("none", "scene")
+    return idle_without_faces(settings) | (idle("to spectrum unless it is scene", "stabilizer") if follows else {})
+
+
+SCOPE = Scope("spectrum", SpectrumOptions, {"stabilizer": "none", "region": (WHOLE_FRAME,)}, _idle, holds_scene=True)
+
+
+def spectrum(
+    video: VideoLike,
+    output: PathLike | None = None,
+    *,
+    time_s: Iterable[float] | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **options: Unpack[SpectrumOptions],
+) -> Spectrum:
+    """The peaks of motion in the frame, or in each region. A still scene has none.
+
+    The folder `output` gets the displacement over time, the result as JSON, and a page. RGB frames need `fps=` or
+    `time_s=`.
+    """
+    folder = None if output is None else as_path(output, "An output")
+    outputs = [folder / name for name in FILES] if folder else []
+    with running(SCOPE, options, inputs=[video], outputs=outputs, overwrite=overwrite, progress=progress) as settings:
+        source = open_source(video, settings, time_s)
+        view = frame_view(source, settings, progress, one_person=True)
+        masks = [
+            view.usual_mask(region.name) if region.is_on_faces else mask_of([region], *view.size)
+            for region in settings.regions
+        ]
+        meters = [DisplacementMeter(mask, frames=len(masks) * (source.expected_s or 0) * source.fps) for mask in masks]
+        first, seen = None, np.ones(())
+        with closing(render.prepared(source.read("Measuring", progress), view.steadier, settings)) as frames:
+            for frame in frames:
+                first = first or frame
+                for meter in meters:
+                    meter.add(frame.time_s, frame.luma)
+                if isinstance(view.steadier, SceneStabilizer):
+                    seen = np.minimum(seen, view.steadier.inside(frame.time_s))
+        if first is None or len(meters[0]) < FEWEST_FRAMES:
+            raise InputError(f"{source.name} gives {len(meters[0])} frames. A spectrum needs {FEWEST_FRAMES} or more.")
+        regions = tuple(
+            motion_spectrum(meter.result(seen if seen.ndim else None), name=region.name)
+            for region, meter in zip(settings.regions, meters, strict=True)
+        )
+        name = str(video) if is_path(video) else None
+        magnify = suggestion(regions, settings, source.fps, view.size)
+        found = Spectrum(name, regions, magnify, tuple(dict.fromkeys([*source.notes, *view.notes])))
+        if folder:
+            with replacing_files(folder, NAMES) as staging:
+                write_spectrum(staging, found, first.to_rgb(), settings, SCOPE.defaults)
+    warn(found.notes)
+    return found
