@@ -137,7 +137,7 @@ def _needed(ratio: Any, segments: int) -> Any:
 def _candidates(blocks: list[_Blocks], hz: np.ndarray, threshold: float) -> Iterator[Peak]:
     crests = [(each.snr >= threshold) & _is_crest(each.energy) for each in blocks]
     heights = np.max([(each.snr * crest).max(axis=(1, 2)) for each, crest in zip(blocks, crests, strict=True)], axis=0)
-    for index in np.flatnonzero(_is_crest(heights) & (hz >= _FEWEST_CYCLES * hz[0])):
+    for index in np.flatnonzero(_is_crest(heights) & (hz >= _FEWEST_CYCLES * hz[0])).tolist():
         # Small blocks keep still surroundings out of the amplitude, but near their noise they overstate it.
         best = max(blocks, key=lambda each: min(each.snr[index].max(), 4 * threshold))
         near = slice(index - _FINER // 2, index + _FINER // 2 + 1)

@@ -100,6 +100,7 @@ class _Camera:
         self._design = design_at(_mapped(self._to_unit, self._points)) / self._to_unit[0, 0]
         self._vote = 0.3 + np.mean((2 * self._points / [width, height] - 1) ** 2, axis=1)  # subjects keep to the middle
         self._lens = Lens(0.5 * self._to_unit[0, 0])
+        self._has_jumped, self._whole_view = False, float(self._in_view().mean())
         self._set_key(patches.detail_of(self._last))
 
     def follow(self, frame: YuvFrame) -> np.ndarray | None:
@@ -129,7 +130,6 @@ class _Camera:
         strength = np.trace(texture, axis1=1, axis2=2)
         self._key, self._matched_s, self._has_jumped = detail, self._time_s, False
         self._textured = (strength > min(0.3, 0.1 * strength.max())) & self._in_view()
-        self._whole_view = self._in_view(np.eye(3)).mean()
         self._unrest = np.zeros(len(strength))
 
     def _follow_roughly(self, picture: np.ndarray) -> bool:
@@ -183,10 +183,10 @@ class _Camera:
         size = detail.shape[::-1]
         return cv2.warpPerspective(detail, self._placement, size, flags=_INVERSE, borderMode=cv2.BORDER_REPLICATE)
 
-    def _in_view(self, placement: np.ndarray | None = None) -> np.ndarray:
+    def _in_view(self) -> np.ndarray:
         """Patches that are clear of the border in both the key and the frame."""
         margin, size = self._side / 2 + 3, np.array(self._last.shape[::-1])
-        places = np.stack([self._points, _mapped(self._placement if placement is None else placement, self._points)])
+        places = np.stack([self._points, _mapped(self._placement, self._points)])
         return ((places >= margin) & (places <= size - 1 - margin)).all(axis=(0, 2))
 
     def _reduced(self, frame: YuvFrame) -> np.ndarray:

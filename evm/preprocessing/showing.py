@@ -27,7 +27,7 @@ class ShownRoi:
         self.name, self.usual_placement = roi.region.name, np.median(self._placements, axis=0)  # in the frames
         # The oval that is measured keeps clear of the face's outline, which is the very thing to be shown.
         shape = canvas.oval(1.0, 1.2) if roi.region.name == "face" and roi.region.is_on_faces else None
-        self.mask = roi.region.mask(np.float32(roi.picture), SKIN_RULES["adaptive"]) if shape is None else shape
+        self.mask = roi.region.mask(roi.picture.astype(np.float32), SKIN_RULES["adaptive"]) if shape is None else shape
 
     def placement_at(self, time_s: float) -> np.ndarray | None:
         """The 3 × 3 map from the canvas to the picture at this time, or None while the ROI is not seen."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from evm.files import write_text
 from evm.report.chart import Chart, range_of
-from evm.report.images import Image, _coloured, _uri
+from evm.report.images import Image, coloured, uri_of
 from evm.report.listings import Listing
 from evm.report.spreadsheet import csv_text
 from evm.report.templating import render, settings_listing
@@ -144,7 +144,7 @@ def _map(peak: Peak, region: RegionSpectrum, picture: np.ndarray) -> Image:
     top = float(np.nanpercentile(peak.map_px, 95))
     level = cv2.resize(peak.map_px / top, (width, height), interpolation=cv2.INTER_NEAREST_EXACT)
     part, moves = shown[y : y + height, x : x + width], np.isfinite(level)
-    part[moves] = cv2.addWeighted(part, 0.35, _coloured(level, cv2.COLORMAP_VIRIDIS), 0.65, 0)[moves]
+    part[moves] = cv2.addWeighted(part, 0.35, coloured(level, cv2.COLORMAP_VIRIDIS), 0.65, 0)[moves]
     cv2.rectangle(shown, (x, y), (x + width - 1, y + height - 1), (255, 255, 255), max(1, len(picture) // 300))
-    scale = ("0", _uri(_coloured(np.linspace(0, 1, 64)[None], cv2.COLORMAP_VIRIDIS)), f"{top:.2g} px")
-    return Image(_uri(shown, ".jpg"), f"Where it moves at {peak.hz:.2f} Hz", scale)
+    scale = ("0", uri_of(coloured(np.linspace(0, 1, 64)[None], cv2.COLORMAP_VIRIDIS)), f"{top:.2g} px")
+    return Image(uri_of(shown, ".jpg"), f"Where it moves at {peak.hz:.2f} Hz", scale)

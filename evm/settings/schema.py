@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 CHOICES: dict[str, Collection[str]] = {
     "recipe": RECIPES,
     "detector": DETECTORS,
-    "stabilizer": ChainMap({"scene": None}, STABILIZERS),
+    "stabilizer": ChainMap[str, Any]({"scene": None}, STABILIZERS),
     "corners": CORNERS,
     "matcher": MATCHERS,
     "skin": SKIN_RULES,
