@@ -86,7 +86,7 @@ class _Blocks:
         self._texture = self._pooled(texture[None])[0]
         self._lopsided = self._pooled((texture * self._sign[..., None, None])[None])[0]
         self._unshared = self._texture - patches.solve(self._texture[:, :, None], self._lopsided) @ self._lopsided
-        self.energy = self.squared_px = self._discord = self.snr = np.zeros(())
+        self.energy = self.squared_px = self._discord = self.motion_snr = self.snr = np.zeros(())
 
     def add(self, pull: np.ndarray) -> None:
         """`pull` is a segment's spectrum of each patch's texture × its shift: (hz, rows, columns, 2)."""
@@ -101,7 +101,7 @@ class _Blocks:
         self.squared_px = self.squared_px + (np.sum(np.abs(px) ** 2, axis=-1) + np.abs(np.sum(px**2, axis=-1))) / 2
 
     def judge(self, cycles_per_frame: np.ndarray) -> None:
-        """Find each block's SNR, and make it 0 at frequencies where its motion is no rhythm."""
+        """Find each block's `motion_snr`, and `snr`, which is the same where that motion is a rhythm, and else 0."""
         # The noise is what the patches do not share, or at least the level that the block keeps at most frequencies.
         noise = np.maximum(_running_median(self._discord), np.median(self.energy, axis=0)) + 1e-12
         # A codec disturbs the picture in a rhythm too, but each patch in its own way.
@@ -113,7 +113,8 @@ class _Blocks:
         stands_out = _needed(10 + 3 * np.log2(1 + np.arange(len(speeds)) / _FINER), self.segments)[:, None, None]
         self.squared_px = self.squared_px / self.segments
         is_rhythm = (speeds > stands_out * _running_median(speeds)) & (self.squared_px > _LEAST_PX**2)
-        self.snr = self.energy / noise * is_rhythm
+        self.motion_snr = self.energy / noise
+        self.snr = self.motion_snr * is_rhythm
 
     def curve(self) -> np.ndarray:
         """The amplitude at each frequency, in the blocks whose pixels change most at it."""
@@ -155,8 +156,8 @@ def _candidates(blocks: list[_Blocks], hz: np.ndarray, threshold: float) -> Iter
 
 def _map(blocks: list[_Blocks], index: int, threshold: float) -> np.ndarray:
     """From the smallest blocks that show the peak. Once it is known, they need show it only a quarter as well."""
-    each = next(each for each in blocks if each.snr[index].max() >= threshold)
-    found = np.where(each.snr[index] >= max(4, threshold / 4), np.sqrt(each.squared_px[index]), np.nan)
+    each = next(each for each in blocks if each.motion_snr[index].max() >= threshold)
+    found = np.where(each.motion_snr[index] >= max(4, threshold / 4), np.sqrt(each.squared_px[index]), np.nan)
     return each.spread(found)
 
 
