@@ -19,6 +19,7 @@ TYPE_CHECKING = False  # `typing` is slow to import, and `evm --help` passes thr
 if TYPE_CHECKING:
     from evm.diagnosis.checkup import Checkup
     from evm.loading import load_result
+    from evm.magnification.spectra import Peak, RegionSpectrum
     from evm.pipeline.analyze import analyze
     from evm.pipeline.batch import batch
     from evm.pipeline.check import check
@@ -26,13 +27,16 @@ if TYPE_CHECKING:
     from evm.pipeline.faces import Faces, FaceTrack, faces
     from evm.pipeline.live import live
     from evm.pipeline.magnify import magnify
+    from evm.pipeline.overlay import overlay
     from evm.pipeline.rate import rate
+    from evm.pipeline.spectrum import spectrum
     from evm.pipeline.stabilize import stabilize
     from evm.pipeline.transit import Transit, transit
     from evm.reference.comparison import Comparison
     from evm.reference.formats import read_reference
     from evm.reference.readings import Reference
     from evm.reference.study import Study
+    from evm.report.spectrum import Spectrum
     from evm.result import Check, Person, Result, Window
     from evm.settings.schema import Settings
 
@@ -43,10 +47,13 @@ _HOMES = {
     "Comparison": "evm.reference.comparison",
     "FaceTrack": "evm.pipeline.faces",
     "Faces": "evm.pipeline.faces",
+    "Peak": "evm.magnification.spectra",
     "Person": "evm.result",
     "Reference": "evm.reference.readings",
+    "RegionSpectrum": "evm.magnification.spectra",
     "Result": "evm.result",
     "Settings": "evm.settings.schema",
+    "Spectrum": "evm.report.spectrum",
     "Study": "evm.reference.study",
     "Transit": "evm.pipeline.transit",
     "Window": "evm.result",
@@ -58,8 +65,10 @@ _HOMES = {
     "live": "evm.pipeline.live",
     "load_result": "evm.loading",
     "magnify": "evm.pipeline.magnify",
+    "overlay": "evm.pipeline.overlay",
     "rate": "evm.pipeline.rate",
     "read_reference": "evm.reference.formats",
+    "spectrum": "evm.pipeline.spectrum",
     "stabilize": "evm.pipeline.stabilize",
     "transit": "evm.pipeline.transit",
 }
@@ -75,11 +84,14 @@ __all__ = [
     "InputError",
     "NoFaceError",
     "OutputError",
+    "Peak",
     "Person",
     "Reference",
+    "RegionSpectrum",
     "Result",
     "Settings",
     "SettingsError",
+    "Spectrum",
     "Study",
     "Transit",
     "Window",
@@ -92,8 +104,10 @@ __all__ = [
     "live",
     "load_result",
     "magnify",
+    "overlay",
     "rate",
     "read_reference",
+    "spectrum",
     "stabilize",
     "transit",
 ]

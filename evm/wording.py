@@ -15,7 +15,7 @@ _FLAG = re.compile(
     ((?:\ -?\d+(?:\.\d+)?(?!\w)){0,2})""",
     re.VERBOSE,
 )
-_SWITCHES = {"overwrite", "overlay", "side_by_side", "activity_bands", "replace_spikes", "magnify", "inset"}
+_SWITCHES = {"overwrite", "overlay", "side_by_side", "activity_bands", "replace_spikes", "magnify", "inset", "lossless"}
 _TABLE_KEYS = {"decimal", "date_order", "time_unit", "time_zone", "separator", "encoding", "sheet", "column"}
 
 
