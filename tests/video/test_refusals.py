@@ -124,7 +124,7 @@ def test_unusable_output(pattern, tmp_path, refusal, unread, verb):
     assert "also the input" in refusal(verb, pattern, pattern.parent / "." / pattern.name, "--overwrite")
     assert "--overwrite" in refusal(verb, pattern, old)
     assert "Choose another folder" in refusal(verb, pattern, old / "out.mp4")
-    assert "End the name with .mp4" in refusal(verb, pattern, tmp_path / "out.gif")
+    assert "End the name with .mp4" in refusal(verb, pattern, tmp_path / "out.avi")
     assert (list(tmp_path.iterdir()), old.read_text()) == ([old], "old")
 
 
