@@ -17,7 +17,7 @@ from evm.pipeline.run import VideoLike, open_source, running
 from evm.preprocessing.steadying import Steadier
 from evm.reference.readings import Reference
 from evm.report.overlay.inset import Inset
-from evm.report.overlay.matching import check_same_video
+from evm.report.overlay.matching import check_same_video, uncovered
 from evm.report.overlay.painter import painted
 from evm.report.overlay.readout import Timeline, nobody
 from evm.result import Result
@@ -64,7 +64,7 @@ def overlay(
     """
     given = result if result is None or isinstance(result, Result) else load_result(result)
     inputs = [video, result, reference, stages]
-    scope, export = _scope(given, inset), Export.to(output)
+    scope, export = _scope(given, inset, options), Export.to(output)
     with running(
         scope, options, inputs=inputs, outputs=export.files, overwrite=overwrite, progress=progress
     ) as settings:
@@ -80,6 +80,7 @@ def overlay(
             shown = measured.result()
         else:
             check_same_video(given, source)
+            warn(uncovered(given, source))
             shown, measured = given, None
             if any(inset or not person.path for person in given.people):
                 source.check_repeatable()
@@ -94,13 +95,14 @@ def overlay(
     return shown
 
 
-def _scope(given: Result | None, inset: bool) -> Scope:
-    """A result brings its own clock, and the part of the video that it covers."""
+def _scope(given: Result | None, inset: bool, options: Mapping[str, Any]) -> Scope:
+    """A result brings its own clock, and the part of the video that it covers unless another is asked for."""
     unused = {} if inset else idle("without --inset", "alpha")
     if given is None:
         return Scope("overlay", OverlayOptions, idle=lambda _: unused)
     unused |= idle("with --result", TrackingOptions, SamplingOptions, ScoringOptions, "fps", "capture_fps")
-    reading = {name: given.settings.get(name) for name in Settings().reading}
+    has_part = any(options.get(name) is not None for name in ("start", "start_s", "end", "end_s"))
+    reading = {name: given.settings.get(name) for name in (("fps", "capture_fps") if has_part else Settings().reading)}
     return Scope("overlay", OverlayOptions, reading, lambda _: unused)
 
 

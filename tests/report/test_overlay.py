@@ -46,7 +46,12 @@ def test_no_number_outlives_its_window_or_its_person():
     person = result_of(intervals, missing=range(20, 30)).people[0]
     timeline = Timeline(replace(person, path=path_of((10, 10, 50, 50), (0, 50), (52, 100))), max_bpm=190)
     assert all(timeline.at(time_s).bpm for time_s in (0, 24.4, 34.6, 49.9, 52, 80.5))
-    for time_s, remark in {24.6: "no face", 34.4: "no face", 50.4: "out of view", 82: "not measured"}.items():
+    for time_s, remark in {
+        24.6: "seen too briefly",
+        34.4: "seen too briefly",
+        50.4: "out of view",
+        82: "not measured",
+    }.items():
         readout = timeline.at(time_s)
         assert (readout.bpm, readout.zone, readout.remark) == (None, None, remark)
 

@@ -33,8 +33,7 @@ class Sketch:
         return x + (1 - align) * width
 
     def shortened(self, text: str, size: float, most: float) -> str:
-        """The text on one line, cut to at most this width."""
-        text = " ".join(text.encode(errors="replace").decode().split())[:60]
+        """The text, cut to at most this width."""
         while len(text) > 1 and self.width_of(text, size) > most:
             text = text[:-2].rstrip() + "…"
         return text

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import PurePosixPath
 
 from evm.errors import InputError
@@ -16,6 +17,14 @@ def check_same_video(result: Result, source: Source) -> None:
             f"The result is of {result.video.name}, and not of this {source.name}: {difference}. "
             "Give this video's own result, or leave out --result."
         )
+
+
+def uncovered(result: Result, source: Source) -> list[str]:
+    """A note if the part to be written reaches beyond the part that was measured."""
+    first_s, last_s = result.settings.get("start_s") or 0, result.settings.get("end_s") or math.inf
+    if first_s <= source.start_s and source.end_s <= last_s:
+        return []
+    return [f"The result covers {first_s:g} to {first_s + result.video.duration_s:.0f} s. The rest shows no rate."]
 
 
 def _difference(result: Result, source: Source) -> str:

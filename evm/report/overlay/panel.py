@@ -54,7 +54,9 @@ def _heading(sketch: Sketch, timeline: Timeline, readout: Readout) -> None:
         words, width = (f"Zone {readout.zone}", 116) if readout.zone else ("Below zone 1", 190)
         sketch.pill(words, (right - width, 12, width, 34), _ZONES[readout.zone])
         right -= width + 8
-    label = ": ".join(filter(None, ["" if person.region == "face" else person.region, readout.remark]))
+    label = _one_line(": ".join(filter(None, ["" if person.region == "face" else person.region, readout.remark])))
+    if readout.remark and sketch.width_of(label, _SMALL) > right - left:
+        label = _one_line(readout.remark)
     sketch.text(sketch.shortened(label or "pulse", _SMALL, right - left), left, 38, _SMALL, GREY)
 
 
@@ -78,6 +80,11 @@ def _chart(sketch: Sketch, timeline: Timeline, readout: Readout) -> None:
             sketch.line(points[run], its_ink, thickness)
     if readout.bpm:
         sketch.line(points[-1:], ink, 10)
+
+
+def _one_line(text: str) -> str:
+    """A user's name for a region or a stage, as OpenCV can take it."""
+    return " ".join(text.encode(errors="replace").decode().split())[:60]
 
 
 def _shown(value: int | None) -> str:

@@ -64,7 +64,9 @@ class Timeline:
             return Readout(number, reference_bpm=reference, remark="out of view")
         bpm, cadence = _whole(window.bpm), _whole(window.cadence_spm)
         if bpm is None:
-            return Readout(number, None, True, None, cadence, reference, (window.reason or "").replace("_", " "))
+            is_lost = window.reason == "no_face" and self.path  # which would be odd to read beside the face
+            reason = "seen too briefly" if is_lost else (window.reason or "").replace("_", " ")
+            return Readout(number, None, True, None, cadence, reference, reason)
         if window.confidence < SURE:
             return Readout(number, bpm, False, None, cadence, reference, "may not be the pulse")
         zone = max((each.zone for each in self._zones if bpm >= each.low_bpm), default=None)
