@@ -60,3 +60,26 @@ def test_frames_that_wait_on_disk_come_back_whole_and_in_order(monkeypatch, tmp_
         assert after.time_s == frame.time_s
         assert all(np.array_equal(getattr(after, plane), getattr(frame, plane)) for plane in ("luma", "u", "v"))
     assert not list(tmp_path.iterdir())
+
+
+def test_the_gain_rolls_off_before_it_clips_and_keeps_the_hue():
+    pictures = (np.full((48, 64, 3), [215, 150, 120]) + level * np.array([2, 1, 1]) for level in WAVE)
+    pairs = magnify_frames(dithered(pictures), **BAND, alpha=60)
+    change = np.array([after.to_rgb().mean(axis=(0, 1)) for _, after in pairs]) - [215, 150, 120]
+    assert 30 < change[:, 0].max() < 45
+    assert change.std(axis=0) / change[:, 1].std() == pytest.approx([2, 1, 1], rel=0.1)
+
+
+def test_noise_in_the_colour_is_smoothed_more_than_in_the_brightness():
+    rng = np.random.default_rng(0)
+    noises = rng.normal(0, 1, (len(TIME_S), 3, 32, 32))
+    frames = [
+        YuvFrame(
+            time_s,
+            *(np.uint8(128.5 + np.kron(plane, np.ones((n, n)))) for plane, n in zip(planes, (4, 2, 2), strict=True)),
+        )
+        for time_s, planes in zip(TIME_S, noises, strict=True)
+    ]
+    changes = [(np.std(after.luma), np.std(after.u)) for _, after in magnify_frames(frames, **BAND, alpha=50)]
+    luma, chroma = np.mean(changes, axis=0)
+    assert chroma < 0.55 * luma

@@ -1,11 +1,13 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from evm.errors import SettingsError
-from evm.magnification import pyramid
-from evm.magnification.temporal import BandPass, check_band
+from evm.magnification import pyramid, temporal
+from evm.magnification.temporal import BandPass, band_notes, check_band
 from tests.simulated import amplitude
 
 EVEN = np.arange(600) / 30
@@ -46,7 +48,7 @@ def test_the_look_ahead_is_bounded():
 
 
 def test_a_band_beyond_the_frame_rate_names_the_remedy():
-    with pytest.raises(SettingsError, match="below 150 bpm, or record at more than 6 fps"):
+    with pytest.raises(SettingsError, match="below 150 bpm, or record at more than 6 fps.*--capture-fps"):
         check_band((0.7, 3), 5)
 
 
@@ -54,3 +56,40 @@ def test_a_band_beyond_the_frame_rate_names_the_remedy():
 def test_a_laplacian_pyramid_collapses_to_its_image(height, width, levels):
     image = np.float32(np.random.default_rng(0).uniform(0, 255, (height, width)))
     assert np.abs(pyramid.collapse(pyramid.laplacian(image, levels)) - image).max() < 1e-3
+
+
+def gains_at(band_hz, rates_hz, time_s):
+    result = passed(band_hz, time_s, np.sin(2 * np.pi * np.outer(time_s, rates_hz)))
+    middle = slice(len(time_s) // 3, -len(time_s) // 3)
+    return [abs(amplitude(time_s[middle], each[middle], 60 * hz)) for each, hz in zip(result.T, rates_hz, strict=True)]
+
+
+def test_a_narrow_band_stays_narrow():
+    assert gains_at((50 / 60, 1), np.array([46, 55, 64]) / 60, np.arange(480) / 12) == pytest.approx(
+        [0, 1, 0], abs=0.08
+    )
+
+
+def test_a_band_of_several_octaves_keeps_its_lowest():
+    assert gains_at((0.5, 10), [0.2, 0.5, 0.75, 7], EVEN) == pytest.approx([0, 0.5, 1, 1], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("band_hz", "duration_s", "words"),
+    [
+        ((50 / 60, 1), 10, "10 s is too short for that band, so 46.* to 63.* bpm"),
+        ((1, 61 / 60), 100, "too narrow for the filter, so 5.* to 62.* bpm"),
+        ((0.05, 14), 100, "too wide"),
+    ],
+)
+def test_a_band_that_cannot_be_kept_is_told(band_hz, duration_s, words):
+    (note,) = band_notes(band_hz, 30, duration_s)
+    assert re.search(words, note)
+    assert not band_notes((50 / 60, 1), 30, 30)
+
+
+def test_samples_that_wait_on_disk_give_the_same(monkeypatch):
+    values = np.random.default_rng(0).normal(size=(200, 50))
+    expected = passed((1, 3), EVEN[:200], values)
+    monkeypatch.setattr(temporal, "_MEMORY_BYTES", 7000)
+    assert np.array_equal(passed((1, 3), EVEN[:200], values), expected)

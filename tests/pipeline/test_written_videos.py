@@ -7,6 +7,7 @@ import scenes
 from scenes import Actor, Scene
 
 import evm
+from evm.preprocessing.tracking import context_of
 from evm.video import open_video
 from tests.simulated import amplitude, strongest_bpm
 
@@ -93,3 +94,16 @@ def test_person_picks_whose_video_is_written(tmp_path):
     assert forehead(pictures(first)).mean() == pytest.approx(forehead(pictures(largest)).mean() / 2, rel=0.15)
     with pytest.raises(evm.SettingsError, match="from 1 to 2"):
         evm.stabilize(pair, tmp_path / "third.mp4", person=3)
+
+
+def test_the_pulse_map_lines_up_with_the_skin_that_pulses(tmp_path):
+    video = np.array(list(scenes.frames(Scene((Actor((90,), chin_delay_s=0.05, face_px=104),), 10, fps=15))))
+    detail = evm.analyze(video, tmp_path, fps=15, region="all=96,44,128,128", skin="none").people[0].detail
+    strength, phase = np.nan_to_num(detail.pulse_map.strength_percent), detail.pulse_map.phase_deg
+    pulsing = np.argwhere(strength > 0.2)
+    x, y, across, down = context_of((96, 44, 128, 128))
+    middle = (pulsing.mean(axis=0) + 0.5 - 16) / 32 * 128 / 104 * across + (y + down / 2, x + across / 2)
+    assert strength.shape == (32, 32)
+    assert middle == pytest.approx((0.47 * 240, 160), abs=2.5)
+    assert strength[14:19, 14:19].mean() == pytest.approx(0.4, abs=0.1)
+    assert phase[20, 16] - phase[12, 16] == pytest.approx(0.05 * 1.5 * 360, abs=8)
