@@ -11,6 +11,7 @@ from typing import Any, Unpack
 from evm.errors import InputError, warn
 from evm.files import PathLike, as_path, is_path
 from evm.folders import files_like, replacing_files
+from evm.magnification.temporal import band_notes
 from evm.pipeline import render
 from evm.pipeline.compare import ReferenceSetup
 from evm.pipeline.rate import Measured, measure_trace, measure_video
@@ -73,6 +74,7 @@ def analyze(
             reference, offset=offset, max_gap=max_gap, max_bpm=max_bpm, stages=stages, table=table
         )
         with replacing_files(folder, NAMES) as staging:
+            # `running` has warned of these already. The page is read later, and keeps them.
             _, ignored = scope.resolve({name: value for name, value in options.items() if name != "save_settings"})
             analysis = analyze_into(
                 staging, video, settings, setup, pictures=pictures, time_s=time_s, progress=progress, notes=ignored
@@ -100,21 +102,20 @@ def analyze_into(
     name: str | None = None,
 ) -> Analysis:
     """The chain itself, into an empty folder. `notes` and `study_page` are for the report. `name` is the video's."""
+    source = None
     if is_trace(video):
-        result = measure_trace(video, settings, time_s, setup.table).result()
+        measured = measure_trace(video, settings, time_s, setup.table)
     else:
         source = open_source(video, settings, time_s)  # type: ignore[arg-type]
         if magnify:
             source.check_repeatable()
             has_band = settings.band_bpm or settings.magnifier.moves
-            settings = (render.with_band(settings, source.fps) if has_band else settings).with_gain()
+            settings = (settings.with_band(source.fps) if has_band else settings).with_gain()
         setup.check_overlap(source)
         measured = measure_video(source, settings, progress, looks_back=magnify)
-        result = (
-            _write_face(source, measured, folder / VIDEO, progress) if magnify and measured.rois else measured.result()
-        )
-    if name:
-        result = replace(result, video=replace(result.video, name=name))
+    measured = replace(measured, video=replace(measured.video, name=name or measured.video.name))
+    shows = magnify and measured.rois
+    result = _write_face(source, measured, folder / VIDEO, progress) if source and shows else measured.result()
     comparison, problem = None, None
     try:
         comparison = setup.compare(result, settings.person)
@@ -151,5 +152,7 @@ def _write_face(source: Source, measured: Measured, output: Path, progress: Prog
             pairs = ((frame, magnify(frame)) for frame in frames)
             notes += [] if measurement.rated else ["There is no rate, so the video is steadied but not magnified."]
         render.write(face_slice.watch(pairs, (steadier.side,) * 2), annotations, Export(output), source, settings)
+    if settings.band_bpm:
+        notes += band_notes(settings.band_hz, source.fps, measured.span[1] - measured.span[0])
     shown = {"slices": face_slice.pictures(), "fine_map": mapper.pulse_map()}
     return measured.result(notes=[*source.notes, *notes], shown={index: shown})

@@ -63,7 +63,7 @@ def magnify(
     inputs, outputs = [video, mask], export.files + [slice_path(export.path)] * bool(line)
     with running(scope, options, inputs=inputs, outputs=outputs, overwrite=overwrite, progress=progress) as asked:
         source = open_source(video, asked, time_s)
-        settings = render.with_band(asked, source.fps).with_gain()
+        settings = asked.with_band(source.fps).with_gain()
         drawn = None if mask is None else read_mask(mask, source.info.width, source.info.height)
         view = (frame_view if is_whole else face_view)(source, settings, progress)
         shake = ShakeMeter(measures=settings.stabilizer == "none")

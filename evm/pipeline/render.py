@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from evm import dsp
 from evm.frames import EVERYTHING, Frame, YuvFrame
 from evm.magnification.magnifier import magnify_frames
 from evm.magnification.skin import MeasuredSkinMagnifier
-from evm.magnification.temporal import check_band
 from evm.preprocessing.adjustment import adjust
 from evm.preprocessing.extraction import RoiTrack
 from evm.preprocessing.scene import SceneStabilizer
@@ -26,15 +23,6 @@ from evm.video import Source
 from evm.video.exports import Export
 
 Pairs = Generator[tuple[YuvFrame, YuvFrame]]  # each frame before and after magnifying
-
-
-def with_band(settings: Settings, fps: float) -> Settings:
-    """The settings with a band that this frame rate can show."""
-    low, high = settings.band_bpm or settings.magnifier.band_bpm
-    if settings.band_bpm is None and dsp.fastest_bpm(fps) > 1.5 * low:
-        high = min(high, dsp.fastest_bpm(fps))
-    check_band((low / 60, high / 60), fps)
-    return replace(settings, band_bpm=(low, high))
 
 
 def prepared(

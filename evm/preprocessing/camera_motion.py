@@ -44,7 +44,7 @@ def design_at(places: np.ndarray) -> np.ndarray:
 
 
 def fit_change(
-    design: np.ndarray, px: np.ndarray, texture: np.ndarray, standing: np.ndarray, grid: tuple[int, ...]
+    design: np.ndarray, px: np.ndarray, texture: np.ndarray, vote: np.ndarray, trust: np.ndarray, grid: tuple[int, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The change that most patches agree on, and each one's squared error against the usual one.
 
@@ -52,7 +52,7 @@ def fit_change(
     movements, each through two patches, and takes in only the patches that agree with it.
 
     For n patches in a `grid` of (rows, columns), `design` is (n, 2, 8), `px` is their (n, 2) shifts, `texture` the
-    (n, 2, 2) precision of those, and `standing` each one's (n,) weight.
+    (n, 2, 2) precision of those, `vote` their (n,) weights, and `trust` how far each has lately kept with the others.
     """
 
     def pooled(values: np.ndarray) -> np.ndarray:  # with its neighbours, a patch shows a shift a third as large
@@ -63,21 +63,21 @@ def fit_change(
         x, y = np.moveaxis(pooled(off), 1, 0)
         return spread[:, :1, 0] * x * x + 2 * spread[:, :1, 1] * x * y + spread[:, 1:, 1] * y * y
 
-    def usual(errors: np.ndarray) -> float:
-        return float(np.quantile(errors, 0.35, weights=standing, method="inverted_cdf")) + 1e-9
+    def usual(errors: np.ndarray, standing: np.ndarray, share: float = 0.35) -> float:
+        return float(np.quantile(errors, share, weights=standing, method="inverted_cdf")) + 1e-9
 
-    def refined(errors: np.ndarray, free: int) -> tuple[np.ndarray, np.ndarray]:
+    def refined(errors: np.ndarray, standing: np.ndarray, free: int) -> tuple[np.ndarray, np.ndarray]:
         change = np.zeros(8)
         for _ in range(3):
-            weights = standing / (1 + (errors / (4 * usual(errors))) ** 2) ** 2
+            weights = standing / (1 + (errors / (4 * usual(errors, standing))) ** 2) ** 2
             weighted = (pulls * weights[:, None, None]).reshape(-1, 8)
             normal = design.reshape(-1, 8).T @ weighted
-            normal += np.diag([1e-6] * 2 + [1e-4] * 2 + [1e-3] * 4) * normal[:2, :2].trace()  # what none tells, stays
+            normal += np.diag([1e-6] * 2 + [1e-4] * 2 + [1e-4] * 4) * normal[:2, :2].trace()  # what none tells, stays
             change[:free] = np.linalg.solve(normal[:free, :free], px.ravel() @ weighted[:, :free])
             errors = errors_of(change[None])[:, 0]
         return change, errors
 
-    pulls, around = texture @ design, pooled(texture)
+    pulls, around, standing = texture @ design, pooled(texture), vote * trust
     spread = patches.solve(around[:, None], np.eye(2))
     local = patches.solve(around, pooled(np.einsum("nij,nj->ni", texture, px)))
     pairs = np.random.default_rng(0).choice(len(px), (_TRIALS, 2), p=standing / standing.sum())
@@ -87,11 +87,15 @@ def fit_change(
     trials[:, :4] = np.linalg.solve(normal, rigid.swapaxes(1, 2) @ local[pairs].reshape(-1, 4, 1))[..., 0]
     tried = errors_of(trials)
     floor = np.quantile(tried[standing > 0], 0.25, axis=0).min() + 1e-9
-    rigid_change, rigid_errors = refined(tried[:, np.argmin(standing @ np.log(tried + floor))], 4)
-    change, errors = refined(rigid_errors, 8)
-    if usual(errors) > usual(rigid_errors) / 2:  # a lens's tilt fits far better than that, or it is not worth the risk
-        change, errors = rigid_change, rigid_errors
-    return change, errors / usual(errors)
+    change, errors = refined(tried[:, np.argmin(standing @ np.log(tried + floor))], standing, 4)
+    # A true bend fits nearly all the picture as well as the rigid change fits its best part. It may be what the
+    # distrusted patches were showing, so they get a hearing too.
+    for weights in (standing, vote):
+        bent, bent_errors = refined(np.ones(len(px)), weights, 8)
+        gain = np.average(np.log((errors + floor) / (bent_errors + floor)), weights=weights)
+        if gain > 0.55 and usual(bent_errors, weights, 0.8) < 4 * usual(errors, standing):
+            change, errors = bent, bent_errors
+    return change, errors / usual(errors, standing)
 
 
 def homography(change: np.ndarray) -> np.ndarray:

@@ -161,7 +161,7 @@ class _Camera:
         # No patch counts for much more than the usual one, or a sharp subject would outvote a soft background.
         weight = used * np.minimum(1 / misfit, np.percentile((strength / misfit)[used], 60) / (strength + 1e-9))
         texture = texture * weight[:, None, None]
-        change, errors = fit_change(self._design, px, texture, self._vote * self._trust() * used, found.px.shape[:2])
+        change, errors = fit_change(self._design, px, texture, self._vote * used, self._trust(), found.px.shape[:2])
         self._change(change)
         unrest = np.where(used, np.minimum(errors, _WILD), np.where(candidates, _WILD, self._unrest))
         self._unrest += remembered_share * (unrest - self._unrest)

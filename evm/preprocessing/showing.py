@@ -59,7 +59,7 @@ def read_mask(mask: PathLike | np.ndarray, width: int, height: int) -> np.ndarra
         if image is None:
             raise InputError(f"{name} is not an image. Give --mask a PNG that is white where to magnify.")
     else:
-        name, image = "--mask", np.asarray(mask)
+        name, image = "--mask", mask if isinstance(mask, np.ndarray) else np.empty(0)
     if image.ndim not in (2, 3) or image.dtype.kind not in "buif" or not image.size or not np.isfinite(image).all():
         raise SettingsError("--mask is not a picture. Give an image's path, or an array of the frame's shape.")
     if abs(image.shape[1] * height / (image.shape[0] * width) - 1) > 0.02:

@@ -13,9 +13,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import msgspec
 import numpy as np
 
+from evm import dsp
 from evm.errors import SettingsError
 from evm.files import PathLike, is_path
 from evm.magnification.magnifier import MAGNIFIERS
+from evm.magnification.temporal import check_band
 from evm.preprocessing.adjustment import ADJUSTMENTS
 from evm.preprocessing.averaging import AVERAGES
 from evm.preprocessing.detection import DETECTORS
@@ -206,6 +208,14 @@ class Settings(_Given):
     def with_gain(self) -> Settings:
         """With the mode's usual gain, unless one was asked for."""
         return self if self.alpha is not None else replace(self, alpha=self.magnifier.alpha)
+
+    def with_band(self, fps: float) -> Settings:
+        """With a band that this frame rate can show. The mode's usual one is cut to fit, and another is refused."""
+        low, high = self.band_bpm or self.magnifier.band_bpm
+        if self.band_bpm is None and dsp.fastest_bpm(fps) > 1.5 * low:
+            high = min(high, dsp.fastest_bpm(fps))
+        check_band((low / 60, high / 60), fps)
+        return replace(self, band_bpm=(low, high))
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a TOML file that `settings=` and --settings load."""

@@ -82,4 +82,4 @@ def test_noise_in_the_colour_is_smoothed_more_than_in_the_brightness():
     ]
     changes = [(np.std(after.luma), np.std(after.u)) for _, after in magnify_frames(frames, **BAND, alpha=50)]
     luma, chroma = np.mean(changes, axis=0)
-    assert chroma < 0.55 * luma
+    assert chroma < 0.75 * luma

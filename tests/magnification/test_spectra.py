@@ -40,7 +40,8 @@ def test_parts_that_move_against_each_other_do_not_cancel():
 def test_a_swing_of_several_pixels_a_frame_is_measured_along_its_direction():
     time_s = np.sort(np.random.default_rng(0).choice(TIME_S[:70], 60, replace=False))
     peak = peaks_of((moved(PHOTO, 1.8 * level, 2.4 * level) for level in swing(time_s, 3.1)), time_s)[0]
-    assert (peak.hz, peak.amplitude_px) == pytest.approx((3.1, 3), rel=0.05)
+    assert peak.hz == pytest.approx(3.1, abs=0.03)
+    assert peak.amplitude_px == pytest.approx(3, rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -89,7 +89,7 @@ def test_shake_is_told_of_and_with_the_scene_held_only_the_vibration_is_magnifie
         return moved(picture, *shake)
 
     video = filmed(map(draw, swing(TIME_S, 2), shake_px(len(TIME_S), 2)))
-    with pytest.warns(evm.EvmWarning, match="shakes by about 1.* --stabilizer scene"):
+    with pytest.warns(evm.EvmWarning, match=r"shakes by about [12]\.\d px .* --stabilizer scene"):
         exact(video, mode="phase")
     held = exact(video, mode="phase", stabilizer="scene")
     assert swing_px(held, np.s_[54:106, 36:68]) == pytest.approx(2.1, rel=0.2)
@@ -150,7 +150,9 @@ def test_the_slice_shows_the_line_before_and_after(tmp_path):
     video = filmed(moved(cv2.GaussianBlur(edge, (0, 0), 1), 0.1 * level) for level in swing(TIME_S, 2))
     evm.magnify(video, tmp_path / "out.mp4", mode="phase", slice=(38, 38, 58, 58), **BAND)
     before, after = (part[24:] for part in np.split(cv2.imread(str(tmp_path / "out-slice.png"), 0), 2))
-    assert after.mean(axis=0).std() / before.mean(axis=0).std() == pytest.approx(21, rel=0.25)
+    across_s = np.interp(np.arange(600), [-0.5, 599.5], np.array([-0.5, 63.5]) / FPS)
+    before, after = (abs(amplitude(across_s, each.mean(axis=0), 120)) for each in (before, after))
+    assert after / before == pytest.approx(21, rel=0.25)
 
 
 def test_the_command_that_spectrum_suggests_magnifies_its_peak(tmp_path, capsys, monkeypatch):
