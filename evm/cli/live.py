@@ -8,6 +8,7 @@ from contextlib import closing, suppress
 
 from evm.cli.main import DONE, NO_RATE, say
 from evm.cli.options import add_settings, settings_options
+from evm.diagnosis import causes
 from evm.pipeline.live import live
 from evm.settings.schema import CHOICES
 from evm.streaming.updates import LivePerson, Update
@@ -27,14 +28,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     updates = live(args.source, record=args.record, retry=args.retry, **settings_options(args))
-    had_rate = False
+    had_rate, update = False, None
     with suppress(KeyboardInterrupt), closing(updates):  # Ctrl-C is how a camera's run ends
         for update in updates:
             had_rate = had_rate or update.has_rate
             print(json.dumps(update.to_dict()) if args.json else _line(update), flush=True)
     if not had_rate:
-        say("There was no rate. It takes 10 s of a face in steady, bright light.")
+        say(f"There was no rate. {(update and _why(update)) or 'It takes 10 s of a face in view.'}")
     return DONE if had_rate else NO_RATE
+
+
+def _why(last: Update) -> str:
+    reasons: dict[int | None, str | None] = {person.id: person.window.reason for person in last.people}
+    reasons = reasons or {None: "no_face"}
+    found = (cause for person, reason in reasons.items() for cause in causes(reason, last.checks, person))
+    return " ".join(dict.fromkeys(cause.text for cause in found))
 
 
 def _line(update: Update) -> str:

@@ -3,6 +3,7 @@
 from evm.diagnosis.checkup import Checkup
 from evm.diagnosis.explaining import Cause, causes, cautions, checks_of, explain
 from evm.diagnosis.inspector import Inspector
+from evm.diagnosis.reminder import Reminder
 from evm.diagnosis.rules import RULES, Rule, judge
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "Cause",
     "Checkup",
     "Inspector",
+    "Reminder",
     "Rule",
     "causes",
     "cautions",

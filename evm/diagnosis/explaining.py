@@ -48,6 +48,10 @@ class Cause:
     advice: str  # the next step, with no flags
     hint: str = ""  # an option that may help, for those who can pass one
 
+    @classmethod
+    def of(cls, check: Check) -> Cause:
+        return cls(check.name, check.finding, check.advice, check.hint)
+
     @property
     def text(self) -> str:
         return " ".join(part for part in (self.finding, self.advice, self.hint) if part)
@@ -79,8 +83,8 @@ def causes(reason: str | None, checks: Iterable[Check], person: int | None = Non
     own = [each for each in checks if each.person in (None, person) and each.name in names and each.advice]
     # A face is lost because of something else, which is the thing to change.
     own.sort(key=lambda each: (each.name == "face", -RULES[each.name].badness(each.value or 0)))
-    faults = [_cause(each) for each in own if not each.ok]
-    near = [_cause(each) for each in own if each.ok]
+    faults = [Cause.of(each) for each in own if not each.ok]
+    near = [Cause.of(each) for each in own if each.ok]
     itself = Cause(reason, REASONS.get(reason, ""), advice, hint)
     if faults or (near and reason in ("weak_signal", "no_face")):
         return tuple(faults or near)
@@ -103,8 +107,4 @@ def cautions(checks: Iterable[Check], people: Iterable[Person]) -> list[str]:
     """Notes on faults that leave a rate standing, but make it wrong."""
     rated = {person.id for person in people if person.bpm is not None}
     slow = [each for each in checks if each.name == "slow_motion" and not each.ok and each.person in rated]
-    return [_cause(each).text for each in slow[:1]]
-
-
-def _cause(check: Check) -> Cause:
-    return Cause(check.name, check.finding, check.advice, check.hint)
+    return [Cause.of(each).text for each in slow[:1]]

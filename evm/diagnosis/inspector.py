@@ -6,6 +6,7 @@ import math
 from array import array
 from bisect import bisect_left
 from collections.abc import Generator, Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,12 +18,14 @@ from evm.frames import Box, Frame
 from evm.preprocessing import canvas
 from evm.preprocessing.extraction import RoiTrack
 from evm.result import Check
+from evm.scoring.windows import Measurement, measure
 
 if TYPE_CHECKING:
     from evm.settings.schema import Settings
 
 _MOST_PAIRS = 16
 _MOST_SAMPLES = 300  # of the skin's frames, which are plenty for a median
+_SURE = 0.8  # a recipe gives rates at any confidence
 _OWN = ("face", "face_size", "pose", "light", "clipping", "slow_motion")  # the rest hold for the whole picture
 
 
@@ -54,25 +57,42 @@ class Inspector:
             self.add(frame)
             yield frame
 
-    def checks(self, rois: Mapping[int, RoiTrack], settings: Settings) -> tuple[Check, ...]:
-        """Each person's checks, for ROIs by person id, and then those of the whole picture."""
+    def checks(
+        self, rois: Mapping[int, RoiTrack], settings: Settings, measurements: Iterable[Measurement] | None = None
+    ) -> tuple[Check, ...]:
+        """Each person's checks, for ROIs by person id, and then those of the whole picture.
+
+        Without their `measurements`, it measures the ROIs itself where a check depends on the pulse.
+        """
         time_s = np.array(self._time_s)
         time_s = time_s[time_s >= time_s[-1] - self._recent_s] if len(time_s) else time_s
         seen = {number: roi for number, roi in rois.items() if len(time_s) and (roi.time_s >= time_s[0]).any()}
-        values = {number: _values(roi, time_s, settings) for number, roi in seen.items()}
+        values = {number: _values(roi, self._awaited(roi, time_s), settings) for number, roi in seen.items()}
         checks = [judge(name, own[name], number) for number, own in values.items() for name in _OWN]
         if not seen:
             # Without a face, the brighter parts of the picture stand in for skin.
             light = np.median([np.percentile(pair.before, 90) for pair in self._pairs]) if self._pairs else None
             checks = [NO_FACE, *(judge(name, light if name == "light" else None) for name in _OWN[1:])]
-        shared = {
-            "shake": self._shake(list(seen.values())),
-            "compression": self._bits_per_pixel,
-            "frame_rate": measures.frame_rate(time_s),
-        }
+        shared = {"shake": self._shake(list(seen.values())), "frame_rate": measures.frame_rate(time_s)}
         for name in ("flicker", "exposure"):
             shared[name] = min((value for own in values.values() if (value := own[name]) is not None), default=None)
-        return (*checks, *(judge(name, shared[name]) for name in RULES if name in shared))
+        if measurements is None:
+            measurements = (measure(roi.signals(), [(time_s[0], time_s[-1])], settings) for roi in seen.values())
+        whole = {name: judge(name, value) for name, value in shared.items()}
+        whole["compression"] = self._compression(measurements)
+        return (*checks, *(whole[name] for name in RULES if name in whole))
+
+    def _compression(self, measurements: Iterable[Measurement]) -> Check:
+        """A still person before a still wall needs few bits, so a pulse that shows outweighs the bit rate."""
+        check = judge("compression", self._bits_per_pixel)
+        if check.ok or not any(map(_shows_pulse, measurements)):
+            return check
+        finding = f"{RULES['compression'].finding.format(check.value)} That is little, but a pulse shows."
+        return replace(check, ok=True, finding=finding)
+
+    def _awaited(self, roi: RoiTrack, time_s: np.ndarray) -> np.ndarray:
+        """The times at which a person should have been seen. Live, one who has just come in has missed none."""
+        return time_s if self._recent_s == math.inf else time_s[time_s >= roi.time_s[0]]
 
     def _add_pair(self, before: Frame, after: Frame) -> None:
         if before.luma.shape == after.luma.shape and after.time_s > before.time_s:
@@ -94,14 +114,20 @@ class Inspector:
         return float(np.median(speeds)) / max(roi.width_px for roi in rois) if speeds else None
 
 
+def _shows_pulse(measurement: Measurement) -> bool:
+    sure = [window.bpm is not None and window.confidence >= _SURE for window in measurement.windows]
+    return bool(np.mean(sure) >= 0.5)
+
+
 def _values(roi: RoiTrack, frames_s: np.ndarray, settings: Settings) -> dict[str, float | None]:
     """What one ROI shows, over the frames that have these times."""
-    recent = roi.time_s >= frames_s[0]
     signals = roi.signals()
     signals = signals[int(np.searchsorted(signals.time_s, frames_s[0])) :]
+    # Frames in which a face was found only in hindsight were not measured.
+    recent = np.isin(roi.time_s, signals.time_s) if len(signals.time_s) else roi.time_s >= frames_s[0]
     values: dict[str, float | None] = dict.fromkeys(RULES)
     values["face"] = min(1.0, recent.sum() / len(frames_s))
-    values["face_size"] = roi.width_px if roi.region.box else canvas.box_of(roi.placements[recent].mean(axis=0))[2]
+    values["face_size"] = roi.width_px if roi.region.box else canvas.mean_width(roi.placements[recent])
     yaw_deg = np.abs(roi.yaw_deg[recent])
     values["pose"] = float(np.nanmedian(yaw_deg)) if np.isfinite(yaw_deg).any() else None
     skin, area = signals.patches[:: 1 + len(signals.time_s) // _MOST_SAMPLES], signals.area

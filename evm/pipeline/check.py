@@ -26,7 +26,7 @@ class CheckOptions(ReadingOptions, TrackingOptions, PersonOptions, total=False):
 
 
 SCOPE = Scope("check", CheckOptions)
-_LENGTH_S, _SHORTEST_S = 8.0, 2.0
+_LENGTH_S, _SHORTEST_S = 10.0, 2.0
 _SETTLING_S = 1.0  # a camera finds its exposure, and a stream its first key frame
 
 
@@ -38,7 +38,7 @@ def check(
     progress: Progress | None = None,
     **options: Unpack[CheckOptions],
 ) -> Checkup:
-    """Judge the first 8 s of a video, of RGB frames, of a stream or of the camera with this number.
+    """Judge the first 10 s of a video, of RGB frames, of a stream or of the camera with this number.
 
     `start` and `end` choose another part. Everyone in view is judged, or `person` alone. `overwrite` is for
     `save_settings`.

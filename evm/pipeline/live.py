@@ -10,6 +10,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Unpack
 
+from evm.diagnosis import Reminder
 from evm.errors import SettingsError, warn
 from evm.files import PathLike, check_output
 from evm.folders import claimed
@@ -69,9 +70,10 @@ def _watch(source: LiveSource, rater: LiveRater, record: Path | None, retry_s: f
     recorder = Recorder(record, rater.settings) if record else None
     try:
         with closing(Feed(source, recorder, retry_s=retry_s)) as feed:
-            dropped = 0
+            dropped, reminder = 0, Reminder()
             for update in _measured(feed, rater):
-                notes = [*feed.take_notes(), *update.notes]
+                windows = {person.id: person.window for person in update.people}
+                notes = [*feed.take_notes(), *update.notes, *reminder.notes(update.time_s, update.checks, windows)]
                 notes += [_BEHIND] if feed.backlog.dropped and not dropped else []
                 dropped = feed.backlog.dropped
                 warn(notes)

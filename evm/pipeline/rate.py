@@ -111,7 +111,7 @@ def measure_video(
         info.bits_per_pixel,
         fingerprint(source.path),
     )
-    checks = inspector.checks(dict(enumerate(rois, 1)), settings)
+    checks = inspector.checks(dict(enumerate(rois, 1)), settings, measurements)
     return Measured(video, settings, span, rois, signals, measurements, (*source.notes, *found.notes, *notes), checks)
 
 
