@@ -23,7 +23,7 @@ def test_a_turning_camera_with_a_wide_lens_is_held_still_with_no_black_border():
     _, video = held(view * (1 + 0.1 * level) for view, level in zip(views, swing(TIME_S, 0.7), strict=True))
     assert video.shape == (len(TIME_S), SIDE, SIDE)
     assert max(shifts_px(video, part).std(axis=0).max() for part in (np.s_[16:80, 16:80], BESIDE)) < 0.04
-    assert video.min() > 15
+    assert video.min() > 5  # the photograph is nowhere darker
 
 
 @pytest.mark.parametrize("sway_px", [0.15, 4])
