@@ -6,7 +6,11 @@ from contextlib import contextmanager
 
 import pytest
 from selenium import webdriver
-from selenium.common.exceptions import JavascriptException, StaleElementReferenceException
+from selenium.common.exceptions import (
+    ElementClickInterceptedException,
+    JavascriptException,
+    StaleElementReferenceException,
+)
 from selenium.webdriver.common.by import By
 
 from tests.waiting import eventually
@@ -27,7 +31,8 @@ def launched(name, *, camera=None):
     if not (program and driver):
         pytest.skip(f"needs {name} and {driver_name} on PATH")
     options = _chromium(camera) if name == "chromium" else _firefox()
-    options.binary_location, options.enable_bidi, options.unhandled_prompt_behavior = program, True, "ignore"
+    options.binary_location, options.enable_bidi = program, True
+    options.set_capability("unhandledPromptBehavior", {"default": "ignore", "beforeUnload": "accept"})
     if name == "chromium":
         started = webdriver.Chrome(options, webdriver.ChromeService(driver))
     else:  # system access lets `darken` change a preference
@@ -92,7 +97,7 @@ class Browser:
         def attempt():
             try:
                 return check()
-            except (JavascriptException, StaleElementReferenceException):
+            except (ElementClickInterceptedException, JavascriptException, StaleElementReferenceException):
                 return None
 
         return eventually(attempt)
@@ -108,7 +113,14 @@ class Browser:
     def press(self, text, within=""):
         """A link or a button, once it is enabled."""
         selector = f"{within} :is(a, button, summary):not(:disabled)"
-        self.wait(lambda: any(each.click() or True for each in self.shown(selector, text)))
+
+        def click():
+            for each in self.shown(selector, text)[:1]:
+                self.run("arguments[0].scrollIntoView({ block: 'center' })", each)
+                each.click()
+                return True
+
+        self.wait(click)
 
     def fill(self, **values):
         """Fields by their names."""

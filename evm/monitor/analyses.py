@@ -100,8 +100,8 @@ class Analyses:
 
     def _described(self, row: sqlite3.Row) -> dict[str, Any]:
         job, share = self._progress.get(row["id"], (None, None))
-        worded = {name: for_the_web(row[name]) for name in ("message", "note")}
-        return {**row, **worded, "options": json.loads(row["options"]), "job": job, "progress": share}
+        analysis = {**row, "options": json.loads(row["options"]), "job": job, "progress": share}
+        return analysis | {name: for_the_web(row[name], file_names(analysis)) for name in ("message", "note")}
 
     def _received(self, analysis_id: int, kind: str) -> Path | None:
         return next(self.file(analysis_id, kind).glob("*"), None)
@@ -151,3 +151,8 @@ class Analyses:
 
     def _set(self, analysis_id: int, outcome: Outcome) -> None:
         self._database.run("UPDATE analyses SET state = ?, message = ?, note = ? WHERE id = ?", *outcome, analysis_id)
+
+
+def file_names(analysis: Mapping[str, Any]) -> list[str]:
+    """What messages and the report call its video and its strap file."""
+    return [file_name(name) for name in (analysis["name"], analysis["options"].get("strap")) if name]

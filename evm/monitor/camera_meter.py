@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from evm.diagnosis import RULES, causes
 from evm.frames import RgbFrame
 from evm.magnification.magnifier import MAGNIFIERS
 from evm.magnification.skin import LiveSkinMagnifier
 from evm.preprocessing.extraction import RoiTrack
-from evm.result import Window
+from evm.result import Check, Window
 from evm.scoring.windows import SEARCH_BPM, Measurement
 from evm.settings.schema import Settings
 from evm.streaming.rater import LiveRater
@@ -33,6 +34,14 @@ class CameraReading:
     window: Window
     fps: float
     spectrum: dict[str, list[float]] | None = None  # `bpm`, and `power` with a peak of 1
+    checks: tuple[Check, ...] = ()  # of the set-up, as `evm check` makes them
+
+    @property
+    def explanation(self) -> str:
+        """Why there is no rate: the likeliest fault of the set-up, or else the reason itself."""
+        person = next((each.person for each in self.checks if each.person), None)
+        faults = [each.finding for each in causes(self.window.reason, self.checks, person) if each.name in RULES]
+        return faults[0] if faults else CAMERA_REASONS.get(self.window.reason or "", "")
 
 
 class CameraMeter:
@@ -50,12 +59,15 @@ class CameraMeter:
             return None
         person, window = self._choose(update)
         self._bpm = window.bpm
+        judged = person or max(update.people, key=lambda each: self._rater.rois[each.id].width_px, default=None)
+        found = (each for each in update.checks if each.name != "slow_motion")  # a camera runs at its real speed
+        checks = tuple(each for each in found if each.person in (None, judged and judged.id))
         if person is None:
-            return CameraReading(window, update.fps)
+            return CameraReading(window, update.fps, checks=checks)
         roi = self._rater.rois[person.id]
         if not self._skin or self._skin[0] is not roi:
             self._skin = roi, LiveSkinMagnifier(roi.skin, alpha=MAGNIFIERS["color"].alpha)
-        return CameraReading(window, update.fps, _spectrum(self._rater.measurements.get(person.id), window))
+        return CameraReading(window, update.fps, _spectrum(self._rater.measurements.get(person.id), window), checks)
 
     def follow_pulse(self, frame: RgbFrame) -> None:
         """Call it after each `add` while `magnified` pictures are wanted."""

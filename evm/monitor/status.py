@@ -80,5 +80,5 @@ class Status:
             "age_s": round(now_s - self.read_s, 2) if window else None,
             "fps": reading.fps if reading else 0,
             "reason": reason,
-            "explanation": CAMERA_REASONS.get(reason or "", ""),
+            "explanation": reading.explanation if reading else CAMERA_REASONS[reason or ""],
         }

@@ -106,9 +106,9 @@ class Ward:
     def status(self, person: MonitoredPerson) -> dict[str, Any]:
         return self._status(person.id).to_dict(person, time.monotonic(), connected=bool(self.camera(person.id)))
 
-    def spectrum(self, person_id: int) -> dict[str, list[float]] | None:
-        reading = self._status(person_id).current(time.monotonic())
-        return reading.spectrum if reading else None
+    def reading(self, person_id: int) -> CameraReading | None:
+        """The latest, unless it is stale."""
+        return self._status(person_id).current(time.monotonic())
 
     def close(self) -> None:
         self._closed.set()

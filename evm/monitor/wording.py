@@ -6,28 +6,40 @@ Advice to pass a flag becomes advice to fill in the upload's field, where there 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
+
+from markupsafe import escape
 
 _FIELDS = {"--capture-fps": "Capture rate", "--offset": "Strap offset"}
-_FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*(?![\w-]|\.\w)|\bevm (?:analyze|batch|check|compare|live|overlay|rate)\b")
+_FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*(?![\w-]|\.\w)|\b[Uu]se `?evm [a-z]+")
 _OFFERED = re.compile(
-    r"(?:\b([Pp]ass|[Cc]heck) (?:another |an? )?)?(--capture-fps|--offset)(?: (?:(\d+(?:\.\d+)?|auto)|[A-Z])\b)?"
+    r"(?:(?:\b(?P<verb>[Pp]ass|[Cc]heck)|(?<=, or))(?P<gap> )(?:another |an? )?)?(?P<flag>--capture-fps|--offset)"
+    r"(?: (?:(?P<value>-?\d+(?:\.\d+)?|auto|clock(?:[-+][\d.]+h)?)|[A-Z])\b)?(?: or (?P=flag) (?P<other>\w+))?"
 )
 _TABLE = re.compile(r"--(column|date-order|decimal|encoding|separator|sheet|time-unit)\b")
 _PLAIN_TABLE = "Export it as FIT or TCX, or as a CSV with the columns time_s and bpm."
 
 
-def for_the_web(message: str) -> str:
-    if not _FLAG.search(message):
-        return message
-    sentences = [_sentence(each) for each in re.split(r"(?<=[.!?]) +(?=[A-Z`-])", message.strip())]
-    return " ".join(filter(None, [*sentences, _PLAIN_TABLE if _TABLE.search(message) else ""]))
+def for_the_web(message: str, names: Iterable[str] = ()) -> str:
+    """`names` are those of the user's files, which stay as they are even if they look like a flag."""
+    masks = {name: f"\0{number}\0" for number, name in enumerate(names) if _FLAG.search(name)}
+    for name, mask in masks.items():
+        message = message.replace(name, mask)
+    if _FLAG.search(text := message.strip()):
+        sentences = [_sentence(each) for each in re.split(r"(?<=[.!?])\s+(?=[A-Z`-])", text)]
+        sentences.append(_PLAIN_TABLE if _TABLE.search(text) else "")
+        message = message.replace(text, " ".join(filter(None, sentences)))
+    for name, mask in masks.items():
+        message = message.replace(mask, name)
+    return message
 
 
-def page_for_the_web(html: str) -> str:
+def page_for_the_web(html: str, names: Iterable[str] = ()) -> str:
     """The same for the text of a report, whose pictures, styles and scripts stay as they are."""
+    escaped = [str(escape(name)) for name in names]
 
     def reword(found: re.Match[str]) -> str:
-        return found[0] if found[1] else for_the_web(found[0])
+        return found[0] if found[1] else for_the_web(found[0], escaped)
 
     return re.sub(r"(?s)<(style|script)\b.*?</\1>|(?<=>)[^<]+", reword, html)
 
@@ -36,16 +48,16 @@ def _sentence(sentence: str) -> str:
     if not _FLAG.search(sentence):
         return sentence
     sentence = _OFFERED.sub(_field, sentence)
-    first, *others = re.split(r",? or (?=[a-z-])|, and (?=[a-z-])", sentence.rstrip("."))
     if not _FLAG.search(sentence):
         return sentence
-    kept = [clause for clause in (first, *others) if not _FLAG.search(clause)]
+    kept = [clause for clause in re.split(r",? or |, and ", sentence.rstrip(".")) if not _FLAG.search(clause)]
     return f"{(text := ', or '.join(kept))[0].upper()}{text[1:]}." if kept else ""
 
 
 def _field(found: re.Match[str]) -> str:
-    verb, flag, value = found.groups()
-    field = f"“{_FIELDS[flag]}”" + (f" set to {value}" if value else "")
-    if verb is None:
-        return field
-    return f"{'U' if verb[0].isupper() else 'u'}pload the video again with {field}" + ("" if value else " filled in")
+    field, value = f"“{_FIELDS[found['flag']]}”", found["value"]
+    if not found["gap"]:
+        return f"{field} {value}" if value else field
+    upload = {None: " upload", "Pass": "Upload", "Check": "Upload"}.get(found["verb"], "upload")
+    step = f"with {field} set to {value}" if value else f"and fill in {field}"
+    return f"{upload} the video again {step}" + (f" (try {found['other']})" if found["other"] else "")

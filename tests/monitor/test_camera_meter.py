@@ -9,10 +9,10 @@ from evm.monitor.camera_meter import CameraMeter
 from tests.monitor.staff import jpeg_of
 
 
-def readings(scene):
+def readings(scene, gain=1.0):
     meter = CameraMeter()
     for time_s, rgb in zip(scene.times(), scenes.frames(scene), strict=True):
-        sent = cv2.imdecode(np.frombuffer(jpeg_of(rgb), np.uint8), cv2.IMREAD_COLOR_RGB)
+        sent = cv2.imdecode(np.frombuffer(jpeg_of((gain * rgb).astype(np.uint8)), np.uint8), cv2.IMREAD_COLOR_RGB)
         if reading := meter.add(RgbFrame(time_s, sent)):
             yield reading
 
@@ -36,6 +36,16 @@ def test_two_faces_of_one_size_give_no_rate():
     pair = (Actor(x=(0.25,)), Actor(x=(0.75,), mirrored=True))
     *_, last = readings(Scene(pair, 4, 10, (420, 240)))
     assert last.window.reason == "several_faces"
+
+
+def test_the_set_up_is_judged_from_the_start_and_explains_a_missing_rate():
+    *_, good = readings(Scene((Actor(),), 3, 15))
+    assert good.window.reason == "warming_up"
+    assert {"face", "face_size", "light", "frame_rate"} <= {each.name for each in good.checks}
+    assert all(each.ok for each in good.checks)
+    *_, dark = readings(Scene((Actor(pulse=0.0),), 12, 10), gain=0.12)
+    assert "light" in {each.name for each in dark.checks if not each.ok}
+    assert dark.explanation.startswith("The picture is too dark")
 
 
 def test_a_slow_camera_gives_no_alias():

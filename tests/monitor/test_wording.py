@@ -18,6 +18,15 @@ FLAG = re.compile(r"(?<![\w(-])--[a-z]")
             "If it is slow motion, pass --capture-fps 240, or its rates will be wrong.",
             "If it is slow motion, upload the video again with “Capture rate” set to 240, or its rates will be wrong.",
         ),
+        (
+            "Check --time-zone, or pass --offset S or --offset auto.",
+            "Upload the video again and fill in “Strap offset” (try auto).",
+        ),
+        ("If so, pass --offset clock-1h.", "If so, upload the video again with “Strap offset” set to clock-1h."),
+        (
+            "Pass a wider --search-bpm, or --capture-fps for slow motion.",
+            "Upload the video again and fill in “Capture rate” for slow motion.",
+        ),
         ("Person 1 of 2 is shown. Pass --person for another.", "Person 1 of 2 is shown."),
         ("No face. Film it larger, or mark a box with --region.", "No face. Film it larger."),
         ("Keep --search-bpm under 90, or record at 8.5 fps.", "Record at 8.5 fps."),
@@ -52,5 +61,5 @@ def test_no_page_names_a_flag():
 
 
 def test_only_the_text_of_a_report_is_reworded():
-    kept = '<style>a > b { --ink: red }</style><p style="--at: 3">Two people.'
-    assert page_for_the_web(f"{kept} Pass --person for another.</p>") == f"{kept}</p>"
+    kept = '<style>a > b { --ink: red }</style><p style="--at: 3"><b>Tom&#39;s --fast run.mp4</b> Two people.'
+    assert page_for_the_web(f"{kept} Pass --person for another.</p>", ["Tom's --fast run.mp4"]) == f"{kept}</p>"

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import html
 import os
+import re
 from pathlib import Path, PurePosixPath
 from typing import Annotated, Any
 
@@ -13,6 +15,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
 from evm.errors import EvmError
+from evm.monitor.analyses import file_names
 from evm.monitor.limits import Limits
 from evm.monitor.pages import go_to, page, saved_as
 from evm.monitor.routes.needs import Id, Monitor
@@ -22,11 +25,13 @@ from evm.settings.schema import MOST_FPS
 
 router = APIRouter()
 
+_OFFSET = r"-?[0-9]{1,6}(\.[0-9]{1,6})?|auto|clock([+\-](1?[0-9]|2[0-4])(\.[0-9]+)?h)?"  # for the browser too
 # The report carries its own styles and pictures, plays the video beside it, and may be framed by our page. It keeps our
-# origin, or the login's cookie would not go with its request for the video.
+# origin, or the login's cookie would not go with its request for the video. Its one script is named by its hash.
 _REPORT_POLICY = (
-    "default-src 'none'; img-src data:; style-src 'unsafe-inline'; media-src 'self'; frame-ancestors 'self'; "
-    "sandbox allow-same-origin allow-downloads"
+    "default-src 'none'; img-src data:; style-src 'unsafe-inline'; media-src 'self'; script-src {scripts}; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'self'; "
+    "sandbox allow-same-origin allow-scripts allow-downloads"
 )
 
 
@@ -42,7 +47,7 @@ Analysis = Annotated[dict[str, Any], Depends(_analysis)]
 
 @router.get("/analyses")
 def analyses_page(request: Request, monitor: Monitor) -> Response:
-    values = {"limits": monitor.limits, "strap_suffixes": REFERENCE_SUFFIXES, "most_fps": MOST_FPS}
+    values = {"limits": monitor.limits, "strap_suffixes": REFERENCE_SUFFIXES, "most_fps": MOST_FPS, "offsets": _OFFSET}
     return page(request, "analyses.html", analyses=monitor.analyses.all(), **values)
 
 
@@ -60,7 +65,7 @@ async def upload(
     capture_fps: Annotated[float | None, Query(ge=0.01, le=MOST_FPS)] = None,
     strap_name: str = "strap",
     strap_bytes: Annotated[int, Query(ge=0, le=Limits.strap_bytes)] = 0,
-    offset: Annotated[str | None, Query(pattern=r"^(auto|-?[0-9]{1,6}(\.[0-9]{1,6})?)$")] = None,
+    offset: Annotated[str | None, Query(pattern=f"^({_OFFSET})$")] = None,
 ) -> Response:
     """The body is the video itself, after the `strap_bytes` of a strap file if there is one."""
     limits, analyses = monitor.limits, monitor.analyses
@@ -70,7 +75,7 @@ async def upload(
     given = {
         "capture_fps": capture_fps,
         "strap": strap_name if strap_bytes else None,
-        "offset": offset if offset in (None, "auto") else float(offset or 0),
+        "offset": float(offset) if offset and offset[-1].isdigit() else offset,
     }
     options = {key: value for key, value in given.items() if value is not None}
     try:
@@ -94,8 +99,11 @@ def analysis_state(analysis: Analysis) -> Response:
 
 
 @router.get("/analyses/{analysis_id}")
-def analysis_page(request: Request, analysis: Analysis) -> Response:
-    return page(request, "analysis.html", analysis=analysis)
+def analysis_page(request: Request, analysis: Analysis, monitor: Monitor) -> Response:
+    report = monitor.analyses.file(analysis["id"], "report.html")
+    # A report of evm 0.1.0 has no player of its own.
+    needs_player = {"magnified.mp4", report.name} <= set(analysis["files"]) and b"<video" not in report.read_bytes()
+    return page(request, "analysis.html", analysis=analysis, needs_player=needs_player)
 
 
 @router.get("/analyses/{analysis_id}/files/{name}")
@@ -105,9 +113,12 @@ def analysis_file(analysis: Analysis, name: str, monitor: Monitor) -> Response:
     path, is_shown = monitor.analyses.file(analysis["id"], name), name.endswith((".html", ".mp4"))
     # With the id, because a phone may give every video the same name.
     headers = saved_as(f"{PurePosixPath(analysis['name']).stem} {analysis['id']} {name}", is_shown=is_shown)
-    headers["Content-Security-Policy"] = _REPORT_POLICY
-    if name.endswith(".html"):
-        return HTMLResponse(page_for_the_web(path.read_text("utf-8")), headers=headers)
+    report = path.read_text("utf-8") if name.endswith(".html") else ""
+    # From the page's own policy, so that a report plays whichever version wrote it. Users' text comes after the title.
+    scripts = re.findall(r"'sha256-[\w+/=]+'", html.unescape(report.partition("<title>")[0]))
+    headers["Content-Security-Policy"] = _REPORT_POLICY.format(scripts=" ".join(scripts) or "'none'")
+    if report:
+        return HTMLResponse(page_for_the_web(report, file_names(analysis)), headers=headers)
     return FileResponse(path, headers=headers)
 
 

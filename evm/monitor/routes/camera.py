@@ -11,6 +11,7 @@ from fastapi import APIRouter, HTTPException, Request, Response, WebSocket, WebS
 from fastapi.responses import FileResponse
 from starlette.concurrency import run_in_threadpool
 
+from evm.diagnosis import RULES
 from evm.errors import EvmError, InputError
 from evm.monitor.camera_meter import JPEG_QUALITY
 from evm.monitor.cameras import CameraConnection
@@ -18,11 +19,12 @@ from evm.monitor.pages import STATIC, page
 from evm.monitor.routes.needs import Monitor
 from evm.monitor.services import Services
 from evm.monitor.status import STALE_S
+from evm.result import Check
 
 router = APIRouter(prefix="/camera/{token}")
 
 REFUSED, TRY_AGAIN = 1008, 1013  # WebSocket close codes
-_SCRIPTS = ("camera.js", "jpeg_worker.js", "rounding.js")
+_SCRIPTS = ("camera.js", "jpeg_worker.js", "checks.js", "dom.js", "rounding.js")
 _TELL_S = 0.5
 _SILENCE_S = 30.0
 
@@ -74,4 +76,12 @@ async def _relay(socket: WebSocket, camera: CameraConnection, monitor: Services)
         if time.monotonic() - told_s >= _TELL_S:
             told_s, status = time.monotonic(), monitor.ward.status(camera.person)
             shown = {name: status[name] for name in ("bpm", "confidence", "age_s", "fps", "reason", "explanation")}
-            await socket.send_json({**shown, "keeps_video": bool(camera.person.keeps_video)})
+            reading = monitor.ward.reading(camera.person.id)
+            checks = [_shown(each) for each in reading.checks] if reading else []
+            await socket.send_json({**shown, "keeps_video": bool(camera.person.keeps_video), "checks": checks})
+
+
+def _shown(check: Check) -> dict[str, object]:
+    """Without the hint, which is about flags."""
+    values = {name: getattr(check, name) for name in ("name", "ok", "value", "finding", "advice")}
+    return {**values, "title": RULES[check.name].title}

@@ -24,7 +24,8 @@ _FRESH_S = 1.0
 
 @router.get("/api/people/{person_id}/spectrum")
 def spectrum(person: Someone, monitor: Monitor) -> Response:
-    return JSONResponse({"spectrum": monitor.ward.spectrum(person.id)})
+    reading = monitor.ward.reading(person.id)
+    return JSONResponse({"spectrum": reading and reading.spectrum})
 
 
 @router.get("/api/people/{person_id}/history")

@@ -27,12 +27,20 @@ function logIn() {
   isLeaving = true;
 }
 
+// The page's own timer runs too, so that a worker that failed to load cannot freeze a rate on the screen.
 export function pause(ms) {
-  timer.postMessage([++pauses, ms]);
-  return new Promise((resume) => paused.set(pauses, resume));
+  const number = ++pauses;
+  timer.postMessage([number, ms]);
+  setTimeout(resume, ms, number);
+  return new Promise((done) => paused.set(number, done));
 }
 
-timer.onmessage = ({ data: number }) => (paused.get(number)(), paused.delete(number));
+function resume(number) {
+  paused.get(number)?.();
+  paused.delete(number);
+}
+
+timer.onmessage = ({ data }) => resume(data);
 
 // Call `work` again and again. A failure calls `onFailure`, and waits a second.
 export async function repeat(work, pauseMs, onFailure = () => {}) {

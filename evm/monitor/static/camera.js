@@ -1,5 +1,6 @@
 // Send the camera's frames to the monitor, each with the time at which it was captured.
 
+import { showChecks } from "./checks.js";
 import { whole } from "./rounding.js";
 
 const REFUSED = 1008;
@@ -16,7 +17,8 @@ let encoding = 0;
 let dueS = -Infinity;
 let timers = {};
 
-function show(message, bpm = null) {
+function show(message, bpm = null, checks = []) {
+  showChecks(checks);
   if (byId("status").textContent !== message) byId("status").textContent = message;
   byId("bpm").textContent = bpm === null ? "––" : whole(bpm);
   clearTimeout(timers.stale);
@@ -62,7 +64,7 @@ function connect() {
   socket.onmessage = ({ data }) => {
     const status = JSON.parse(data);
     const kept = status.keeps_video ? "Video is being kept." : "Video is not kept.";
-    show(`${status.bpm === null ? status.explanation : "Measuring."} ${kept}`, status.bpm);
+    show(`${status.bpm === null ? status.explanation : "Measuring."} ${kept}`, status.bpm, status.checks);
     timers.stale = setTimeout(() => show("The monitor is not answering."), 1000 * Math.max(1, staleS - status.age_s));
   };
   socket.onclose = ({ code, reason }) => {

@@ -3,8 +3,10 @@
 import base64
 import re
 
+import numpy as np
+
 from tests.browsers import DESKTOP
-from tests.monitor.staff import FPS, loop_of
+from tests.monitor.staff import FPS, jpeg_of, loop_of
 
 NAME = "Treadmill <i>1</i>"
 # Firefox cannot play a file as its camera, so a canvas stands in for the camera.
@@ -34,6 +36,8 @@ def test_a_cameras_rate_reaches_the_panel_and_goes_with_the_server(server, staff
             browser.run(PAINT, [base64.b64encode(jpeg).decode() for jpeg in loop_of(bpm)], FPS)
         browser.press("Start")
         browser.wait(lambda: browser.find("#bpm").text.isdigit())
+        browser.press("What is fine")
+        browser.find("#fine [data-name=light]", "brightness is")
         driver.switch_to.window(panel)
         browser.resize(DESKTOP)
         visit("/")
@@ -57,3 +61,15 @@ def test_a_cameras_rate_reaches_the_panel_and_goes_with_the_server(server, staff
         driver.switch_to.window(camera)
         driver.close()
         driver.switch_to.window(panel)
+
+
+def test_the_camera_page_says_what_to_change(staff, browser):
+    browser.open(staff.link(f"{staff.add_person()}/link"))
+    browser.run(PAINT, [base64.b64encode(jpeg_of(np.full((180, 240, 3), 12, np.uint8))).decode()], FPS)
+    browser.press("Start")
+    for words in ("A rate is unlikely", "No face was found", "too dark", "Put a steady light"):
+        browser.find("#checks", words)
+    assert "--" not in browser.find("main").text
+    assert browser.overflow_px() == 0
+    browser.press("Stop")
+    assert not browser.shown("#checks")

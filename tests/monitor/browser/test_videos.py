@@ -51,13 +51,26 @@ def clip(tmp_path_factory):
     return short_clip(tmp_path_factory.mktemp("upload") / "Zoë's run.mp4")
 
 
-def test_an_upload_with_a_strap_file_gives_a_report(staff, browser, visit, clip, tmp_path):
+def test_an_upload_with_a_strap_file_gives_a_report_that_plays_its_video(staff, browser, visit, clip, tmp_path):
     (tmp_path / "strap.csv").write_text("".join(["time_s,bpm\n", *(f"{at},84\n" for at in range(12))]))
     visit("/analyses")
     browser.find("[name=strap]").send_keys(str(tmp_path / "strap.csv"))
     browser.find("#drop input").send_keys(str(clip))
     assert browser.find("#outcome").text in ("83 bpm", "84 bpm", "85 bpm")
     browser.find("a", "comparison.json")
+    assert not browser.shown("video")
+    assert browser.overflow_px() == 0
     browser.driver.switch_to.frame(browser.find("iframe"))
-    browser.find("h1", clip.name)
-    browser.driver.switch_to.default_content()
+    try:
+        browser.find("h1", clip.name)
+        video = browser.find(".playable video")
+        browser.run("arguments[0].muted = true; arguments[0].play()", video)
+        browser.until("return arguments[0].currentTime > 0.2 && arguments[0].videoWidth", video)
+        browser.run("arguments[0].pause(); arguments[0].currentTime = 0", video)
+        browser.find(".playable .plot").click()
+        browser.until("return arguments[0].currentTime > 3 && !arguments[0].seeking", video)
+        links = [link.get_property("href") for link in browser.shown("li a")]
+    finally:
+        browser.driver.switch_to.default_content()
+    assert len(links) >= 5
+    assert {staff.get(link).status_code for link in links} == {200}
