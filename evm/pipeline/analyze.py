@@ -129,7 +129,7 @@ def analyze_into(
 
 def _write_face(source: Source, measured: Measured, output: Path, progress: Progress | None) -> Result:
     """The second pass: one person's steadied face, with their pulse made visible."""
-    settings = measured.settings
+    settings, alpha = measured.settings, measured.settings.alpha or 0
     index, notes = choose_roi(measured.rois, settings.person, source.name)
     roi, measurement = measured.rois[index], measured.measurements[index]
     steadier = Steadier(roi.time_s, roi.placements)
@@ -142,16 +142,12 @@ def _write_face(source: Source, measured: Measured, output: Path, progress: Prog
             pairs = render.magnified(frames, settings, output)
         else:
             magnify = render.skin_magnifier(
-                roi,
-                measurement,
-                steadier,
-                alpha=settings.alpha or 0,
-                chroma=settings.chroma,
-                band_bpm=settings.band_bpm,
+                roi, measurement, steadier, alpha=alpha, chroma=settings.chroma, band_bpm=settings.band_bpm
             )
             pairs = ((frame, magnify(frame)) for frame in frames)
             notes += [] if measurement.rated else ["There is no rate, so the video is steadied but not magnified."]
-        render.write(face_slice.watch(pairs, (steadier.side,) * 2), annotations, Export(output), source, settings)
+        pairs = face_slice.watch(pairs, (steadier.side, steadier.side))
+        render.write(pairs, annotations, Export(output), source, settings, alpha=alpha if measurement.rated else 0)
     if settings.band_bpm:
         notes += band_notes(settings.band_hz, source.fps, measured.span[1] - measured.span[0])
     shown = {"slices": face_slice.pictures(), "fine_map": mapper.pulse_map()}

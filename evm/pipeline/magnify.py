@@ -64,19 +64,19 @@ def magnify(
     with running(scope, options, inputs=inputs, outputs=outputs, overwrite=overwrite, progress=progress) as asked:
         source = open_source(video, asked, time_s)
         settings = asked.with_band(source.fps).with_gain()
+        alpha = settings.alpha or 0
         drawn = None if mask is None else read_mask(mask, source.info.width, source.info.height)
         view = (frame_view if is_whole else face_view)(source, settings, progress)
         shake = ShakeMeter(measures=settings.stabilizer == "none")
         with closing(render.prepared(source.read("Writing", progress), view.steadier, settings)) as frames:
             pairs = render.magnified(shake.watch(frames), settings, export.path, view.mask(settings, drawn))
-            count = render.write(
-                line.watch(pairs, view.size) if line else pairs, view.annotations, export, source, settings
-            )
+            pairs = line.watch(pairs, view.size) if line else pairs
+            count = render.write(pairs, view.annotations, export, source, settings, alpha=alpha)
         if line:
             with replacing(outputs[-1]) as partial:
                 partial.write_bytes(png_of(line.sheet()))
     notes = band_notes(settings.band_hz, source.fps, count / source.fps) if asked.band_bpm else []
-    notes += shake.notes(settings.band_hz, settings.alpha or 0) + (line.notes if line else [])
+    notes += shake.notes(settings.band_hz, alpha) + (line.notes if line else [])
     warn(dict.fromkeys([*source.notes, *view.notes, *notes]))
     return export.path
 

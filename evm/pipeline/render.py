@@ -23,6 +23,7 @@ from evm.video import Source
 from evm.video.exports import Export
 
 Pairs = Generator[tuple[YuvFrame, YuvFrame]]  # each frame before and after magnifying
+_PLAIN_ALPHA = 3  # from this gain on, a pulse comes through the encoder's usual colour whole
 
 
 def prepared(
@@ -74,7 +75,17 @@ def skin_magnifier(
     return partial(skin.apply, placement=np.linalg.inv(steadier.to_canvas))
 
 
-def write(pairs: Pairs, annotations: Sequence[Annotation], export: Export, source: Source, settings: Settings) -> int:
+def write(
+    pairs: Pairs,
+    annotations: Sequence[Annotation],
+    export: Export,
+    source: Source,
+    settings: Settings,
+    *,
+    alpha: float = 0,
+) -> int:
+    """`alpha` is the gain that the pictures were given. Returns their number."""
+
     def pictures() -> Generator[YuvFrame]:
         for before, after in pairs:
             for annotation in annotations:
@@ -82,5 +93,5 @@ def write(pairs: Pairs, annotations: Sequence[Annotation], export: Export, sourc
             yield side_by_side(before, after) if settings.side_by_side else after
 
     with closing(pairs):
-        faint = not settings.magnifier.moves
-        return export.write(pictures(), source, crf=settings.crf, preset=settings.encoder_preset, keep_faint=faint)
+        tuning = {"keep_faint": not settings.magnifier.moves, "fine_chroma": alpha < _PLAIN_ALPHA}
+        return export.write(pictures(), source, crf=settings.crf, preset=settings.encoder_preset, **tuning)

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -51,14 +52,13 @@ class Export:
         """All that writing would make or replace."""
         return [self.path / _TIMES, *files_like(self.path, _FOLDER_NAMES)] if self.kind == "png" else [self.path]
 
-    def write(self, frames: Iterable[YuvFrame], source: Source, *, crf: float, preset: str, keep_faint: bool) -> int:
-        """The number of frames written. The last three arguments are for H.264."""
+    def write(self, frames: Iterable[YuvFrame], source: Source, **coding: Any) -> int:
+        """The number of frames written. `coding` holds the keywords of `write_video` for H.264."""
         if self.kind == "png":
             return _write_images(frames, self.path)
         if self.kind == "gif":
             return write_gif(_first_seconds(frames, source), self.path, slowdown=source.slowdown)
-        coding = {"crf": crf, "preset": preset, "keep_faint": keep_faint, "lossless": self.kind == "lossless"}
-        return write_video(frames, self.path, fps=source.fps, source=source, **coding)  # type: ignore[arg-type]
+        return write_video(frames, self.path, fps=source.fps, source=source, lossless=self.kind == "lossless", **coding)
 
 
 def png_of(rgb: np.ndarray) -> bytes:

@@ -34,7 +34,8 @@ ENCODER_PRESETS = (
 )
 # x264 is built to drop changes too faint to see, and a pulse is one. These keep it, for about twice the size.
 # A magnified beat is no change of scene.
-_FAINT_CHANGES = "bframes=0:chroma-qp-offset=-8:dct-decimate=0:fast-pskip=0:scenecut=0"
+_FAINT_CHANGES = "bframes=0:dct-decimate=0:fast-pskip=0:scenecut=0"
+_FINE_CHROMA = "chroma-qp-offset=-8"  # the dearest of them, and a pulse that has been magnified does without
 _GIF_PX, _GIF_FPS = 480, 50  # on the long side; and browsers slow a faster GIF down
 _TICKS_PER_S = 90_000  # divides evenly by the common frame rates, 29.97 included
 _DISK_FAULT = re.compile(r"No space left on device|File too large|Dis[kc] quota exceeded|Input/output error")
@@ -54,13 +55,14 @@ def write_video(
     crf: float = 18,
     preset: str = "veryfast",
     keep_faint: bool = True,
+    fine_chroma: bool = True,
     lossless: bool = False,
 ) -> int:
     """Write the file whole or not at all, and return the number of frames.
 
     The first frame is put at time 0. `fps` is the mean rate, which sets only the H.264 level and the last
     frame's duration. `source` lends its sound, its colour tags and its playback speed. `keep_faint` spends bits
-    on changes too faint to see. `lossless` writes FFV1 in place of H.264.
+    on changes too faint to see, and with `fine_chroma` more of them on colour. `lossless` writes FFV1.
     """
     check_format(path)
     first, pictures = _opened(frames, path)
@@ -74,7 +76,8 @@ def write_video(
         # Many players ignore the range flag, so write the range that they assume.
         narrowed = ",scale=out_range=tv:flags=accurate_rnd,format=yuv420p" if first.colour.full_range else ""
         arguments += ["-vf", f"{_tags(first, source)}{narrowed},setsar=1", "-c:v", "libx264", "-crf", f"{crf:g}"]
-        arguments += ["-preset", preset, "-x264-params", f"fps={rate}:{_FAINT_CHANGES * keep_faint}"]
+        tuning = [f"fps={rate}", *[_FAINT_CHANGES] * keep_faint, *[_FINE_CHROMA] * (keep_faint and fine_chroma)]
+        arguments += ["-preset", preset, "-x264-params", ":".join(tuning)]
     arguments += ["-bsf:v", f"setts=pts=PTS:dts=DTS:duration={round(_TICKS_PER_S / rate)}"]
     arguments += ["-map_metadata", "-1", "-map_chapters", "-1", "-f", FORMATS[path.suffix.lower()]]
     arguments += [] if path.suffix.lower() == ".mkv" else ["-movflags", "+faststart"]
