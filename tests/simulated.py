@@ -5,6 +5,7 @@ import scenes
 
 import evm
 from evm.frames import RgbFrame
+from evm.preprocessing import canvas
 from evm.preprocessing.extraction import SignalExtractor
 from evm.signals import Signals
 
@@ -50,6 +51,17 @@ def recorded(scene, pictures=None, **options):
     for time_s, picture in zip(scene.times(), pictures or scenes.frames(scene), strict=True):
         extractor.add(RgbFrame(time_s, picture))
     return extractor
+
+
+def slip(scene, roi, actor=0):
+    """How far the canvas slides over the face, in face widths, for each frame."""
+    body = scenes.bodies(scene)[actor]
+    on_face = [
+        np.linalg.solve(np.vstack([body.placement(t), [0, 0, 1]]), p)
+        for t, p in zip(roi.time_s, roi.placements, strict=True)
+    ]
+    centres = canvas.centre_of(np.array(on_face))
+    return np.linalg.norm(centres - centres[0], axis=1) / scenes.FACE_WIDTH
 
 
 def rates(person):

@@ -18,6 +18,7 @@ from evm.preprocessing.tilts import checked
 Turn = tuple[float, float]  # the tilt and the yaw that one pass over a picture finds
 
 _SCAN_PIXELS = 480 * 270
+_REFRESH_S = 20.0  # between searches of the parts of a picture that have not changed
 _CLOSE_UP_PX = 44
 _LIFT = np.uint8(np.log1p(np.arange(256) / 30) * 255 / np.log1p(255 / 30))  # gives a dark face a light one's contrast
 _FRONT, _LEFT, _RIGHT = 0.0, -60.0, 60.0  # the yaw that each cascade knows best
@@ -35,38 +36,51 @@ class HaarDetector:
     def __init__(self) -> None:
         self._thorough_scans = 0
         self._turns, self._profiles = cycle(_TURNS), cycle(_PROFILES)
-        self._has_found = True
-        self._last: list[Turn] = []
+        self._faces: list[Face] = []  # of the last scan
+        self._last_turns: list[Turn] = []  # of the last faces, if not upright and frontal
+        self._searched: dict[tuple, tuple[float, np.ndarray]] = {}  # by pass: when it last ran whole, and on what
 
     def scan(self, frame: Frame, *, thorough: bool) -> list[Box]:
         whole = _Scene(frame, _SCAN_PIXELS)
-        candidates = self._candidates(whole.front, whole.to_frame, (0, _FRONT))
-        passes = [(whole, turn) for turn in dict.fromkeys([(0, _LEFT), (0, _RIGHT)] * thorough + self._last)]
+        candidates = self._faces + self._candidates(whole, (0, _FRONT))
         if thorough:
+            candidates += self._candidates(whole, (0, _LEFT)) + self._candidates(whole, (0, _RIGHT))
             if self._thorough_scans % 2 == 0 and frame.luma.size > 2 * _SCAN_PIXELS:
-                large = _Scene(frame, 3 * _SCAN_PIXELS)
-                candidates += self._candidates(
-                    *large.near_skin(_FRONT), (0, _FRONT), largest=34
-                )  # too small for the rest
+                candidates += self._candidates(_Scene(frame, 3 * _SCAN_PIXELS), (0, _FRONT), largest=34)
             # The first scan tries every tilt. Later ones share them out, and try more while nobody is found.
-            share, small = 1 if self._has_found else 3, _Scene(frame, _SCAN_PIXELS // 2)
-            tilts = islice(self._turns, 2 * share if self._thorough_scans else len(_TURNS))
-            passes += [(small, turn) for turn in (*tilts, *islice(self._profiles, 2 * share))]
+            share, small = 2 if self._faces or not self._thorough_scans else 6, _Scene(frame, _SCAN_PIXELS // 2)
+            tilts = islice(self._turns, share if self._thorough_scans else len(_TURNS))
+            for turn in (*tilts, *islice(self._profiles, share)):
+                candidates += self._candidates(small, turn)
             self._thorough_scans += 1
-        for scene, turn in passes:
-            candidates += self._candidates(*scene.near_skin(turn[1]), turn)
+        else:
+            for turn in self._last_turns:
+                candidates += self._candidates(whole, turn)
         faces = checked(frame, candidates, lambda frame, box: self._look(frame, Face.of(box), [Face.of(box).yaw]))
-        found = [(round(face.tilt or 0), face.yaw or _FRONT) for face in faces if face.score >= SURE]
-        self._has_found = bool(found)
-        if found:
-            self._last = [turn for turn in found if turn != (0, _FRONT)][:2]
+        self._faces = [face for face in faces if face.score >= SURE]
+        if turns := dict.fromkeys((10 * round((face.tilt or 0) / 10), face.yaw or _FRONT) for face in self._faces):
+            self._last_turns = [turn for turn in turns if turn != (0, _FRONT)][:2]
         return list(faces)
 
     def confirm(self, frame: Frame, box: Box, *, precise: bool = False) -> Box | None:
         return self._look(frame, Face.of(box), list(_VOTES), _CLOSE_UP_PX * (3 if precise else 1))
 
-    def _candidates(self, picture: np.ndarray, to_frame: np.ndarray, turn: Turn, largest: int = 0) -> list[Face]:
-        (image, to_picture), yaw = turned(picture, turn[0]), turn[1]
+    def _candidates(self, scene: _Scene, turn: Turn, largest: int = 0) -> list[Face]:
+        """One pass. A cascade skips what is blank, so the picture is blanked where a new face is unlikely."""
+        (tilt, yaw), key = turn, (turn, scene.front.shape)
+        wanted = scene.near_skin if tilt or yaw or largest else np.full_like(scene.front, 255)
+        whole_s, before = self._searched.get(key, (-np.inf, scene.front))
+        if 0 < scene.time_s - whole_s < _REFRESH_S:
+            wanted = wanted & scene.near_change(before)
+        else:
+            whole_s = scene.time_s
+        self._searched[key] = (whole_s, scene.front)
+        x, y, width, height = cv2.boundingRect(wanted)
+        if not width:
+            return []
+        picture = ((scene.front if yaw == _FRONT else scene.side) & wanted)[y : y + height, x : x + width]
+        image, to_picture = turned(picture, tilt)
+        to_frame = scene.to_frame @ shift(x, y)
         # A profile seldom passes in two windows of so coarse a search, so each one gets a close look.
         found = self._detect(yaw, image, 1.2, int(yaw == _FRONT), 24, largest)
         faces = [_face(box, 1.0, yaw).mapped(to_frame @ to_picture) for box, _ in found]
@@ -120,27 +134,30 @@ class _Scene:
     """A whole frame at about this many pixels, as each cascade likes it."""
 
     def __init__(self, frame: Frame, pixels: int) -> None:
-        self._rgb, self.to_frame = overview(frame, pixels)
+        self.time_s, (self._rgb, self.to_frame) = frame.time_s, overview(frame, pixels)
         self.front = cv2.LUT(_value(self._rgb), _LIFT)
 
-    def near_skin(self, yaw: float) -> tuple[np.ndarray, np.ndarray]:
-        """A picture and its map to the frame. It is blank but near warm colours, as a cascade skips what is blank."""
-        picture = self.front if yaw == _FRONT else self._side
-        x, y, width, height = cv2.boundingRect(self._near)
-        if not width:  # a grey picture, or cold light
-            return picture, self.to_frame
-        return (picture & self._near)[y : y + height, x : x + width], self.to_frame @ shift(x, y)
-
     @cached_property
-    def _side(self) -> np.ndarray:
+    def side(self) -> np.ndarray:
         tiles = [max(1, side // 42) for side in self._rgb.shape[1::-1]]
         return cv2.createCLAHE(3, tiles).apply(cv2.cvtColor(self._rgb, cv2.COLOR_RGB2GRAY))
 
     @cached_property
-    def _near(self) -> np.ndarray:
+    def near_skin(self) -> np.ndarray:
+        """255 near warm colours, or everywhere in a picture that has none: a grey one, or one in cold light."""
         red, green, blue = cv2.split(self._rgb)
         warm = cv2.compare(cv2.subtract(red, cv2.max(green, blue)), cv2.convertScaleAbs(red, None, 0.04, 1), cv2.CMP_GT)
-        return cv2.dilate(cv2.compare(cv2.blur(warm, (9, 9)), 150, cv2.CMP_GT), np.ones((21, 21), np.uint8))
+        near = _near(warm, 0.6)
+        return near if near.any() else ~near
+
+    def near_change(self, before: np.ndarray) -> np.ndarray:
+        """255 near what differs from an earlier `front`."""
+        return _near(cv2.compare(cv2.absdiff(self.front, before), 8, cv2.CMP_GT), 0.3)
+
+
+def _near(marks: np.ndarray, least_share: float) -> np.ndarray:
+    dense = cv2.compare(cv2.blur(marks, (9, 9)), 255 * least_share, cv2.CMP_GT)
+    return cv2.dilate(dense, np.ones((25, 25), np.uint8))
 
 
 def load_cascade(name: str) -> cv2.CascadeClassifier:

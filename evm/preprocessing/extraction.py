@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from evm.settings.schema import Settings
 
 _JUMP_PX = 4.0  # of the canvas. A smaller change of place is the noise of registration, which linking would add up.
+_CUTAWAY_S = 3.0
 _NO_ROOM = np.empty((0, 3))
 
 
@@ -59,7 +60,7 @@ class SignalExtractor:
         if choice and self.looks_back:
             # A user's detector is shown the frames as they come, and no others.
             self._hindsight = Hindsight(None if choice.name == "custom" else choice.detector)
-        self._people: set[Track] = set()  # those in the last frame
+        self._people: list[Track] = []  # those in the last frame
 
     def add(self, frame: Frame) -> None:
         if self.frames:
@@ -109,22 +110,32 @@ class SignalExtractor:
             self._sample(frame, room, track, self._parts)
         if self._hindsight:
             self._hindsight.add(frame)
-            people = {track for track in visible if track.is_person}
-            for track in visible:
-                if track in people and (track not in self._people or track.strayed_s is not None):
-                    self._fill_gaps(self._hindsight, track)
-            self._people = people
+        people = [track for track in visible if track.is_person]
+        for track in people:
+            if track not in self._people or track.strayed_s is not None:
+                self._fill_gaps(track)
+        self._people = people
 
-    def _fill_gaps(self, hindsight: Hindsight, track: Track) -> None:
-        rois = self._rois[track]
-        others = [
-            (each[0].time_s, each[0].placements)
-            for other, each in self._rois.items()
-            if other.is_person and other is not track and other in self._faces.tracks
-        ]
-        path = hindsight.missed(rois[0].time_s, rois[0].placements, others)
+    def _fill_gaps(self, track: Track) -> None:
+        """Add the places of someone who has just been found, or found again, in the frames that missed them."""
+        rois, paths = self._rois[track], []
+        others = [each for each in self._faces.tracks if each.is_person and each is not track]
+        start_s, end_s = [-np.inf, *rois[0].time_s[-2:]][-2:]
+        for other in [each for each in others if not each.visible and end_s - start_s < _CUTAWAY_S]:
+            # A brief shot that fills the gap, of someone with the same hair and clothes, is them in another light.
+            time_s = (roi := self._rois[other][0]).time_s
+            is_within = len(roi) and start_s < time_s[0] < start_s + 0.5 and end_s - 0.5 < time_s[-1] < end_s
+            if is_within and track.follower.is_dressed_like(other.follower):
+                paths += zip(time_s.tolist(), roi.placements, strict=True)
+                for known in (others, self._faces.tracks):
+                    known.remove(other)
+                del self._rois[other]
         for roi in rois:
-            roi.add_traced(path)
+            roi.add_traced(paths)
+        if self._hindsight:
+            paths = self._hindsight.missed(rois[0], [self._rois[each][0] for each in others])
+            for roi in rois:
+                roi.add_traced(paths)
 
     def _sample(self, frame: Frame, room: np.ndarray, track: Track, regions: list[Region]) -> None:
         crop = track.crop(frame)

@@ -11,7 +11,7 @@ from evm.frames import Box, Frame, YuvFrame, to_bytes
 from evm.preprocessing.canvas import FACE_PX, centre_of, placement_of, shift, tilt_of, turn, zoom
 
 # Scores: enough to follow a face on trial; enough to count towards its being a person; enough to try no other tilt.
-LIKELY, SURE, PLAIN = 0.7, 0.8, 0.87
+LIKELY, SURE, PLAIN = 0.7, 0.8, 0.88
 
 
 class Face(tuple[float, float, float, float]):

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import product
 
 import cv2
 import numpy as np
@@ -67,6 +68,11 @@ class Follower:
     @property
     def box(self) -> Box:
         return canvas.box_of(self.placement)
+
+    @property
+    def is_warm(self) -> bool:
+        """Whether what is followed is redder than grey, as skin of every tone is."""
+        return bool(self._colour[0] > self._colour[1:].max() + 0.03)
 
     def follow(self, frame: Frame, is_there: IsThere | None, others: Sequence[Box] = ()) -> bool:
         """Whether the face is in this frame. `others` are the faces that other followers had in the last one.
@@ -138,6 +144,11 @@ class Follower:
         # After a cut it may be anywhere, at any size, but it has the same hair and clothes.
         after_cut = away_s < _CUT_S and skin < 1.5 and max(dressed) < 3
         return float(just_here or after_cut) * (1 + on_path), guess
+
+    def is_dressed_like(self, other: Follower) -> bool:
+        """Whether the two have been seen with hair and clothes of about the same colours."""
+        pairs = list(product(self._colours, other._colours))
+        return all(min(colour_change(ours[part], theirs[part]) for ours, theirs in pairs) < 2 for part in (1, 2))
 
     def resume(self, frame: Frame, placement: np.ndarray) -> None:
         """Go on from this place, which is known to show the face."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise, takewhile
@@ -16,13 +17,14 @@ from evm.preprocessing.detection import Detector
 from evm.preprocessing.face import Face
 from evm.preprocessing.following import Follower
 from evm.preprocessing.registration import by_features
+from evm.preprocessing.roi_track import RoiTrack
 from evm.preprocessing.tracking import look_for
 
 Path = list[tuple[float, np.ndarray]]  # times and placements
 
 _MOST_PIXELS = 800 * 720  # larger frames are kept halved
 _MOST_BYTES = 96e6
-_LONGEST_S = 10.0
+_LONGEST_S = 15.0
 
 
 class Hindsight:
@@ -33,6 +35,7 @@ class Hindsight:
         self._detector = detector
         self._frames: deque[Frame] = deque()  # with their times negated, as a follower needs time to run forwards
         self._to_frame = np.eye(3)
+        self._tried_s: dict[RoiTrack, float] = {}
 
     def add(self, frame: Frame) -> None:
         halvings = max(0, int(np.ceil(np.log2(frame.luma.size / _MOST_PIXELS) / 2)))
@@ -48,16 +51,16 @@ class Hindsight:
         while len(self._frames) > _MOST_BYTES / size or frame.time_s + self._frames[-1].time_s > _LONGEST_S:
             self._frames.pop()
 
-    def missed(self, time_s: np.ndarray, placements: np.ndarray, others: list[tuple[np.ndarray, np.ndarray]]) -> Path:
-        """The face in the kept frames just before those at `time_s`. `others` are the same of everyone else."""
-        frames = list(self._frames)
-        known = _by_time(time_s, placements, -frames[-1].time_s)
-        taken = [_by_time(*each, -frames[-1].time_s) for each in others]
+    def missed(self, roi: RoiTrack, others: Iterable[RoiTrack]) -> Path:
+        """The face in the kept frames in which it was not followed. Each gap is tried once, from its end."""
+        frames, path = list(self._frames), []
+        known, *taken = (_by_time(each.time_s, each.placements, -frames[-1].time_s) for each in (roi, *others))
+        tried_s, self._tried_s[roi] = self._tried_s.get(roi, -np.inf), -frames[0].time_s
         for number, (frame, earlier) in enumerate(pairwise(frames)):
-            if -frame.time_s in known and -earlier.time_s not in known:
+            if -frame.time_s > tried_s and -frame.time_s in known and -earlier.time_s not in known:
                 gap = takewhile(lambda each: -each.time_s not in known, frames[number + 1 :])
-                return self._trace([frame, *gap], known[-frame.time_s], taken)
-        return []
+                path += self._trace([frame, *gap], known[-frame.time_s], taken)
+        return path
 
     def _trace(self, frames: list[Frame], placement: np.ndarray, taken: list[dict[float, np.ndarray]]) -> Path:
         to_small = np.linalg.inv(self._to_frame)

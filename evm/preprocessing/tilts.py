@@ -54,7 +54,8 @@ def upright(frame: Frame, face: Face, confirm: Confirm) -> Face:
     face = (found[best] or face).tilted(tilt)
     tilt = (_mirror_tilt(frame, face) + 180) % 360 - 180
     face = face.tilted(tilt if abs(tilt) > _UPRIGHT else 0.0)
-    return Face.of(confirm(frame, face) or face)
+    again = confirm(frame, face)
+    return Face.of(again) if again and Face.of(again).score >= min(face.score, PLAIN) else face
 
 
 def _mirror_tilt(frame: Frame, face: Face) -> float:

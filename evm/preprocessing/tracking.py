@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import combinations
 
@@ -21,6 +21,7 @@ _SCAN_S = 2.0  # between scans for newcomers, while everyone is in view
 _THOROUGH_EVERY = 3
 _TRIAL_S = 0.25  # between the detector's checks of a newcomer
 _HITS, _MISSES = 4, 3  # sure checks that make a newcomer a person, and failed ones that make it a false detection
+_NEW_LOOK = 0.8  # likeness
 _DOUBT_S = 0.3  # a follower with no proof for this long may have strayed
 _MOST_REMEMBERED = 16
 
@@ -32,14 +33,39 @@ class Track:
     follower: Follower
     placement: np.ndarray  # where the stabilizer puts the canvas
     checked_s: float
-    hits: int = 1
+    hits: float = 1
     misses: float = 0
     visible: bool = True
     strayed_s: float | None = None  # for one frame: what was followed after this time has proved not to be the face
+    looks: list[np.ndarray] = field(default_factory=list)  # in which it was a doubtful face
 
     @property
     def is_person(self) -> bool:
         return self.hits >= _HITS
+
+    def judge(self, face: Face | None) -> None:
+        """Count one check of a newcomer. Some tilt of some clutter is always rather like a face, so a tilted face
+        has to be plain, or else be borne out over time.
+        """
+        if not face or face.score < LIKELY:
+            self.misses += 0.5 if face else 1
+        elif face.score >= (SURE if abs(face.tilt or 0) < 20 else PLAIN):
+            self.hits += 1
+        elif self._is_borne_out(face):
+            self.hits += 1 if face.score >= SURE and face.landmarks is None else 0.5
+            self.looks.append(self.follower.look)
+        else:
+            self.misses += 0.25
+
+    def _is_borne_out(self, face: Face) -> bool:
+        """A profile is never plain, and its owner may lie back."""
+        if abs(face.yaw or 0) < 45 or abs(face.tilt or 0) > 115 or not self.follower.is_warm:
+            return False
+        if face.landmarks is not None:  # such a detector knows profiles, and does not waver on one
+            return face.score >= SURE and self.misses < 1
+        # Clutter fools a cascade from one angle only.
+        is_new = all(self.follower.look @ look < _NEW_LOOK for look in self.looks)
+        return is_new and bool(self.hits or face.score >= SURE)
 
     def crop(self, frame: Frame) -> Crop:
         """The pixels under the canvas in the frame that was last given to the tracker."""
@@ -102,7 +128,8 @@ class FaceTracker:
             face = upright(frame, face, self._detector.confirm)
             if not self._welcome_back(frame, face):
                 follower = Follower(frame, face, self._stabilizer.make_registrar)
-                self.tracks.append(Track(follower, follower.placement, frame.time_s, hits=int(face.score >= SURE)))
+                self.tracks.append(Track(follower, follower.placement, frame.time_s, hits=0))
+                self.tracks[-1].judge(face)
         absent = sorted((track for track in self.tracks if not track.visible), key=lambda track: track.follower.seen_s)
         self.tracks = [track for track in self.tracks if track not in absent[:-_MOST_REMEMBERED]]
 
@@ -132,12 +159,13 @@ class FaceTracker:
                 continue
             track.checked_s = frame.time_s
             box = look_for(self._detector, frame, Face.at(track.follower.placement)) if track.visible else None
-            score = Face.of(box).score if box else 0.0
-            track.misses += 0 if score >= SURE else 0.25 if score >= LIKELY else 1
-            if track.misses >= _MISSES + track.hits / 2 or (box and self._welcome_back(frame, Face.of(box))):
+            face = Face.of(box) if box else None
+            if face and face.score >= LIKELY and self._welcome_back(frame, face):
                 self.tracks.remove(track)
-            else:
-                track.hits += score >= SURE
+                continue
+            track.judge(face)
+            if track.misses >= _MISSES + 3 * track.hits:
+                self.tracks.remove(track)
 
     def _part_doubles(self, frame: Frame) -> None:
         """When two tracks sit on one face, it belongs to the one that it resembles and whose path leads here."""

@@ -7,25 +7,13 @@ import skimage.data
 from scenes import Actor, Scene
 
 from evm.frames import RgbFrame
-from evm.preprocessing import canvas
 from evm.preprocessing.detection import HaarDetector
 from evm.preprocessing.stabilizers import STABILIZERS
 from evm.preprocessing.tracking import FaceTracker
-from tests.simulated import rate_of, rates, recorded
+from tests.simulated import rate_of, rates, recorded, slip
 
 RUNNER = Actor((130,), (160,), 0.15)
 OTHER = Actor((95,), mirrored=True, tone=(0.6, 0.5, 0.45))
-
-
-def slip(scene, roi, actor=0):
-    """How far the canvas slides over the face, in face widths, for each frame."""
-    body = scenes.bodies(scene)[actor]
-    on_face = [
-        np.linalg.solve(np.vstack([body.placement(t), [0, 0, 1]]), p)
-        for t, p in zip(roi.time_s, roi.placements, strict=True)
-    ]
-    centres = canvas.centre_of(np.array(on_face))
-    return np.linalg.norm(centres - centres[0], axis=1) / scenes.FACE_WIDTH
 
 
 @pytest.mark.parametrize(("stabilizer", "most"), [("features", 0.003), ("face", 0.005), ("detect", 0.05)])
@@ -69,17 +57,17 @@ def test_identities_survive_crossing():
         assert slip(scene, roi, actor).max() < 0.25
 
 
-def test_someone_else_in_the_same_place_is_someone_else():
+def test_someone_else_in_the_same_place_is_someone_else(detector):
     scene = Scene((Actor(away_s=(3, 9)), replace(OTHER, away_s=(0, 3))), 6, fps=15)
-    first, second = sorted((roi.time_s for roi in recorded(scene).rois), key=min)
+    first, second = sorted((roi.time_s for roi in recorded(scene, detector=detector).rois), key=min)
     assert first[-1] < 3 <= second[0] < 4
 
 
 @pytest.mark.parametrize("name", ["coffee", "brick", "rocket", "chelsea"])
-def test_clutter_is_not_a_person(name):
+def test_clutter_is_not_a_person(name, detector):
     picture = np.dstack([getattr(skimage.data, name)()] * 3)[..., :3].copy()
     scene = Scene(duration_s=2, fps=5)
-    assert recorded(scene, [picture] * 10).rois == []
+    assert recorded(scene, [picture] * 10, detector=detector).rois == []
 
 
 def test_a_detection_that_is_not_confirmed_never_becomes_a_person():
