@@ -45,7 +45,7 @@ def _features(landmarks: np.ndarray) -> np.ndarray:
     """A mask of the eyes and the mouth. They blink and talk, and the lips have the colour of skin."""
     mask = np.zeros(canvas.SIZE, np.uint8)
     for eye in landmarks[:2]:
-        cv2.ellipse(mask, (eye.tolist(), (22, 12), 0), 1, -1)
+        cv2.ellipse(mask, (eye.tolist(), (20, 10), 0), 1, -1)
     across = abs(landmarks[4, 0] - landmarks[3, 0])
-    cv2.ellipse(mask, ((landmarks[3:].mean(axis=0) + np.array([0, 2])).tolist(), (across + 8, 18), 0), 1, -1)
+    cv2.ellipse(mask, ((landmarks[3:].mean(axis=0) + np.array([0, 2])).tolist(), (across + 6, 15), 0), 1, -1)
     return mask > 0

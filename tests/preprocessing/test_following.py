@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scenes
+import skimage.data
 from scenes import Actor, Scene
 
 import evm
@@ -27,7 +28,8 @@ def test_a_face_is_followed_through(detector, actor):
     scene = replace(SMALL, actors=(actor,))
     (roi,) = recorded(scene, detector=detector).rois
     assert len(roi) >= (42 if actor.hand_s[1] else 58)
-    assert slip(scene, roi).max() < (0.5 if any(actor.yaw) else 0.2)
+    turned = 0.6 * np.sin(np.radians(scene.curve(actor.yaw, roi.time_s)))  # carries the face across the head
+    assert np.abs(slip(scene, roi) - turned).max() < 0.2
     assert slip(scene, roi)[-1] < 0.1
 
 
@@ -50,8 +52,7 @@ def test_look_alikes_who_cross_keep_their_identities(detector, bounce):
 def test_what_slowly_takes_a_faces_place_is_not_followed(detector):
     scene = replace(SMALL, duration_s=8, fps=8)
     face = next(scenes.frames(scene))
-    shirt = np.roll(face, -100, axis=0)[:, ::-1].copy()
-    shirt[100:] = shirt[99::-1]
+    shirt = np.uint8(skimage.data.brick()[:200, :280, None] * np.array([1.2, 0.95, 0.8]))  # of the colour of skin
     fades = np.clip(scene.times() / 2 - 1, 0, 1)
     (roi,) = recorded(scene, [np.uint8(face * (1 - fade) + shirt * fade) for fade in fades], detector=detector).rois
     assert 2 < roi.time_s[-1] < 4.2
