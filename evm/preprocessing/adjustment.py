@@ -32,7 +32,7 @@ ADJUSTMENTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {"brightness": brig
 
 
 def adjust(rgb: np.ndarray, names: Iterable[str]) -> np.ndarray:
-    """Apply the named adjustments in turn."""
+    """Apply the named `ADJUSTMENTS` in turn to RGB (rows, columns, 3) from 0 to 255. Alzahrani 2015, section 4.2.1."""
     for name in names:
         rgb = ADJUSTMENTS[name](np.clip(rgb, 0, 255).astype(np.float32))
     return rgb

@@ -14,6 +14,8 @@ from evm.errors import BROKEN_OPENCV, EvmError
 from evm.frames import Box, Frame
 from evm.preprocessing.canvas import apart, shift
 from evm.preprocessing.face import SURE, Face, close_up, overview, turned
+from evm.preprocessing.masked import above_masks, unmasked
+from evm.preprocessing.skin import warm
 from evm.preprocessing.tilts import checked
 
 Turn = tuple[float, float]  # the tilt and the yaw that one pass over a picture finds
@@ -46,7 +48,7 @@ class HaarDetector:
         candidates = self._faces + self._candidates(whole, (0, _FRONT))
         if thorough:
             candidates += self._candidates(whole, (0, _LEFT)) + self._candidates(whole, (0, _RIGHT))
-            candidates += self._candidates(_Scene(frame, _SCAN_PIXELS // 2, unmasked=True), (0, _FRONT))
+            candidates += [face.mapped(whole.to_frame) for face in above_masks(whole.rgb)]
             if self._thorough_scans % 2 == 0 and frame.luma.size > 2 * _SCAN_PIXELS:
                 candidates += self._candidates(_Scene(frame, 3 * _SCAN_PIXELS), (0, _FRONT), largest=34)
             # The first scan tries every tilt. Later ones share them out, and try more while nobody is found.
@@ -69,7 +71,7 @@ class HaarDetector:
 
     def _candidates(self, scene: _Scene, turn: Turn, largest: int = 0) -> list[Face]:
         """One pass. A cascade skips what is blank, so the picture is blanked where a new face is unlikely."""
-        (tilt, yaw), key = turn, (turn, scene.kind)
+        (tilt, yaw), key = turn, (turn, scene.front.shape)
         wanted = scene.near_skin if tilt or yaw or largest else np.full_like(scene.front, 255)
         whole_s, before = self._searched.get(key, (-np.inf, scene.front))
         if 0 < scene.time_s - whole_s < _REFRESH_S:
@@ -94,16 +96,15 @@ class HaarDetector:
             rgb, to_frame = close_up(
                 frame, near, face_px / (1 if yaw == _FRONT else _PROFILE_BOX), round(1.8 * face_px)
             )
-            warm = _warm(rgb)
-            for picture in _close_pictures(rgb, warm, yaw):
+            for picture, worth in _close_pictures(rgb, yaw, face_px):
                 image = cv2.createCLAHE(3, (2, 2)).apply(picture)
                 for box, votes in self._detect(yaw, image, 1.06, 2, face_px * 15 // 22, face_px * 16 // 11):
                     left, top, size, _ = box
                     middle = tuple(slice(int(at + size / 4), int(at + 0.75 * size)) for at in (top, left))
                     red, green, blue, _ = cv2.mean(rgb[middle])
                     # Skin of every tone is warm. Odd light can hide that, but then it takes more votes.
-                    is_cold = max(green, blue) > red + 2 and warm[middle].mean() < 0.3 * 255
-                    odds = SURE / (1 - SURE) * votes / _VOTES[yaw] / (1.5 if is_cold else 1)
+                    is_cold = max(green, blue) > red + 2 and warm(rgb[middle]).mean() < 0.3 * 255
+                    odds = SURE / (1 - SURE) * worth * votes / _VOTES[yaw] / (1.5 if is_cold else 1)
                     if apart(face := _face(box, odds / (1 + odds), yaw).mapped(to_frame), near) < 0.4:
                         faces.append(face)
                 if any(face.score >= SURE for face in faces):
@@ -139,20 +140,19 @@ class HaarDetector:
 class _Scene:
     """A whole frame at about this many pixels, as each cascade likes it."""
 
-    def __init__(self, frame: Frame, pixels: int, *, unmasked: bool = False) -> None:
-        self.time_s, (self._rgb, self.to_frame) = frame.time_s, overview(frame, pixels)
-        self.front = cv2.LUT(_unmasked(self._rgb) if unmasked else _value(self._rgb), _LIFT)
-        self.kind = (self.front.shape, unmasked)
+    def __init__(self, frame: Frame, pixels: int) -> None:
+        self.time_s, (self.rgb, self.to_frame) = frame.time_s, overview(frame, pixels)
+        self.front = cv2.LUT(_value(self.rgb), _LIFT)
 
     @cached_property
     def side(self) -> np.ndarray:
-        tiles = [max(1, side // 42) for side in self._rgb.shape[1::-1]]
-        return cv2.createCLAHE(3, tiles).apply(cv2.cvtColor(self._rgb, cv2.COLOR_RGB2GRAY))
+        tiles = [max(1, side // 42) for side in self.rgb.shape[1::-1]]
+        return cv2.createCLAHE(3, tiles).apply(cv2.cvtColor(self.rgb, cv2.COLOR_RGB2GRAY))
 
     @cached_property
     def near_skin(self) -> np.ndarray:
         """255 near warm colours, or everywhere in a picture that has none: a grey one, or one in cold light."""
-        near = _near(_warm(self._rgb), 0.6)
+        near = _near(warm(self.rgb), 0.6)
         return near if near.any() else ~near
 
     def near_change(self, before: np.ndarray) -> np.ndarray:
@@ -184,25 +184,11 @@ def _value(rgb: np.ndarray) -> np.ndarray:
     return cv2.max(cv2.max(red, green), blue)
 
 
-def _warm(rgb: np.ndarray) -> np.ndarray:
-    """255 where a pixel is redder than grey."""
-    red, green, blue = cv2.split(rgb)
-    return cv2.compare(cv2.subtract(red, cv2.max(green, blue)), cv2.convertScaleAbs(red, None, 0.04, 1), cv2.CMP_GT)
-
-
-def _unmasked(rgb: np.ndarray) -> np.ndarray:
-    """`_value`, with nothing brighter than the skin near it. A mask that outshines a face hides it from a cascade."""
-    value, warm = _value(rgb), _warm(rgb)
-    sums, shares = (cv2.blur(each.astype(np.float32), (31, 31)) for each in (value & warm, warm / 255))
-    is_capped = (warm == 0) & (shares > 0.1)
-    return np.where(is_capped, np.minimum(value, sums / np.maximum(shares, 0.1)), value).astype(np.uint8)
-
-
-def _close_pictures(rgb: np.ndarray, warm: np.ndarray, yaw: float) -> Iterator[np.ndarray]:
-    yield _value(rgb) if yaw == _FRONT else cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY)
-    middle = slice(len(rgb) * 3 // 10, len(rgb) * 7 // 10)
-    if yaw == _FRONT and 0.25 < warm[middle, middle].mean() / 255 < 0.9:
-        yield _unmasked(rgb)
+def _close_pictures(rgb: np.ndarray, yaw: float, face_px: int) -> Iterator[tuple[np.ndarray, float]]:
+    """What a cascade is shown in turn, each with what a vote in it is worth."""
+    yield _value(rgb) if yaw == _FRONT else cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY), 1.0
+    if yaw == _FRONT and (picture := unmasked(rgb, face_px)) is not None:
+        yield picture, 0.6
 
 
 def _face(box: Box, score: float, yaw: float) -> Face:

@@ -63,6 +63,7 @@ class SignalExtractor:
         self._people: list[Track] = []  # those in the last frame
 
     def add(self, frame: Frame) -> None:
+        """Follow everyone into this frame, which is later than the last and of the same size."""
         if self.frames:
             step_s = frame.time_s - self.last_s
             self.period_s += (step_s - self.period_s) / min(self.frames, 4)

@@ -9,14 +9,13 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import product
 
 import cv2
 import numpy as np
 
 from evm.frames import Box, Crop, Frame
 from evm.preprocessing import canvas
-from evm.preprocessing.appearance import colour_change, dress, skin_colour
+from evm.preprocessing.appearance import colour_change, dress, least_changes, skin_colour
 from evm.preprocessing.face import LIKELY, Face
 from evm.preprocessing.skin import adaptive, without_strays
 from evm.preprocessing.views import MakeRegistrar, Match, View, look_at
@@ -43,7 +42,7 @@ class Follower:
 
     `carried` is where the canvas would be had it stayed on the same skin: `placement` itself, except in a frame in
     which the canvas was put right, and None where that is not known. `face` is what a detector last saw, on the canvas.
-    What was followed after `proven_s` may yet turn out not to be the face.
+    What was followed after `proven_s` may yet turn out not to be the face: then, for one frame, it `has_strayed`.
     """
 
     def __init__(self, frame: Frame, box: Box, make_registrar: MakeRegistrar, *, is_face: bool = True) -> None:
@@ -56,7 +55,7 @@ class Follower:
         self._halvings = canvas.halvings_for(self.placement)
         self._velocity = np.zeros(2)
         self._path = deque([(frame.time_s, *canvas.centre_of(self.placement))])
-        self._cut = self._hidden = False
+        self._cut = self._hidden = self.has_strayed = False
         self.crop = self._crop(frame, self.placement, _NEAR)
         self._view = self._new_view()
         self._views = [self._view]  # known to show this face; the first defines the canvas
@@ -80,7 +79,7 @@ class Follower:
         Without `is_there` no new look is learned, as is right while another face is passing.
         """
         elapsed_s, was_seen = frame.time_s - self.seen_s, self.seen_s == self._tried_s
-        self._tried_s = frame.time_s
+        self._tried_s, self.has_strayed = frame.time_s, False
         if not self._is_face and self._views[0].contrast < _FLAT:
             self.crop, self.seen_s = self._crop(frame, self.placement, 0), frame.time_s
             return True
@@ -114,7 +113,13 @@ class Follower:
             self._ask(frame, is_there, is_known)
         if is_there and self.likeness < _SAME:
             self._view = self._new_view()
-        return frame.time_s - self.proven_s < _UNPROVEN_S
+        if frame.time_s - self.proven_s >= _UNPROVEN_S:
+            (self._view, self.placement), self.seen_s, self.has_strayed = self._home, self.proven_s, True
+        return not self.has_strayed
+
+    def hide(self) -> None:
+        """What was last followed is another's face, and this one is behind it."""
+        self._tried_s, self._hidden = np.inf, True
 
     def expected(self, time_s: float) -> np.ndarray:
         """Where the face's centre will be if it keeps to its recent path."""
@@ -131,7 +136,7 @@ class Follower:
         matches = [match for view in self._views if (match := self._settle(view, crop, guess))]
         best = max(matches, key=lambda match: match.likeness, default=None)
         colours = np.vstack([skin_colour(crop, guess), dress(frame, guess)])
-        skin, *dressed = (min(colour_change(each[part], colours[part]) for each in self._colours) for part in range(3))
+        skin, *dressed = least_changes(np.array(self._colours), colours[None])
         # Of look-alikes, it is the one whose path leads here.
         off_path = float(np.linalg.norm(face.centre - self.expected(frame.time_s))) / face[2]
         on_path = 0.3 / (1 + off_path)
@@ -147,8 +152,7 @@ class Follower:
 
     def is_dressed_like(self, other: Follower) -> bool:
         """Whether the two have been seen with hair and clothes of about the same colours."""
-        pairs = list(product(self._colours, other._colours))
-        return all(min(colour_change(ours[part], theirs[part]) for ours, theirs in pairs) < 2 for part in (1, 2))
+        return bool(least_changes(np.array(self._colours), np.array(other._colours))[1:].max() < 2)
 
     def resume(self, frame: Frame, placement: np.ndarray) -> None:
         """Go on from this place, which is known to show the face."""
@@ -303,10 +307,10 @@ def _restrained(placement: np.ndarray, guess: np.ndarray, elapsed_s: float) -> n
 
 def _misfit(placement: np.ndarray, face: Face) -> float:
     """Over 1 when the canvas is further from a detected face than a detector's own jitter explains."""
-    here = Face.at(placement)
+    here, there = Face.at(placement), Face.at(face.placement)
     turn = abs(((face.tilt or 0) - (here.tilt or 0) + 180) % 360 - 180)
-    squash = np.log(np.linalg.cond(placement[:2, :2]))
-    return max(canvas.apart(here, face) / 0.15, abs(np.log(face[2] / here[2])) / 0.2, turn / 18, squash / 0.2)
+    squash = np.log(np.linalg.cond(np.linalg.solve(face.placement, placement)[:2, :2]))
+    return max(canvas.apart(here, there) / 0.15, abs(np.log(there[2] / here[2])) / 0.2, turn / 18, squash / 0.2)
 
 
 def _is_taken(placement: np.ndarray, guess: np.ndarray | None, others: Sequence[Box]) -> bool:

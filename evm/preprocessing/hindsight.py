@@ -75,7 +75,7 @@ class Hindsight:
                 break
             if follower.follow(frame, is_there, others):
                 path.append((-frame.time_s, self._to_frame @ follower.placement @ to_canvas))
-            elif follower.seen_s == frame.time_s:  # followed, but too long without proof
+            elif follower.has_strayed:
                 return [entry for entry in path if -entry[0] <= follower.proven_s]
         return path
 

@@ -40,7 +40,11 @@ MATCHERS = ("flow", "sift")
 
 
 def by_template(key: np.ndarray, mask: np.ndarray) -> Registrar:
-    """Align the face as a whole. Evangelidis and Psarakis 2008, doi:10.1109/TPAMI.2008.113."""
+    """Align the face as a whole. Evangelidis and Psarakis 2008, doi:10.1109/TPAMI.2008.113.
+
+    `key` (rows, columns) is uint8 grey, and `mask` marks the face in it. The registrar takes a picture of that shape,
+    and gives the (3, 3) map from the key's pixels to that picture's, or None.
+    """
     x, y, width, height = cv2.boundingRect(cv2.pyrDown(mask.astype(np.uint8)))
     inset = width // 10  # the corners of the face's box show background
     template = cv2.pyrDown(key)[y + inset : y + height - inset, x + inset : x + width - inset].astype(np.float32)
@@ -58,7 +62,10 @@ def by_template(key: np.ndarray, mask: np.ndarray) -> Registrar:
 
 
 def by_features(key: np.ndarray, mask: np.ndarray, *, corners: str = "shi-tomasi", matcher: str = "flow") -> Registrar:
-    """Match corners inside the mask, fit by RANSAC, and refine by Lucas–Kanade flow."""
+    """Match corners inside the mask, fit by RANSAC, and refine by Lucas–Kanade flow. Alzahrani 2015, chapter 3.
+
+    It takes and gives what `by_template` does. `corners` is in `CORNERS`, and `matcher` is `flow` or `sift`.
+    """
     points = CORNERS[corners](key, mask.astype(np.uint8))
     if len(points) < _FEWEST_POINTS:
         return by_template(key, mask)
@@ -85,7 +92,10 @@ def by_features(key: np.ndarray, mask: np.ndarray, *, corners: str = "shi-tomasi
 
 
 def fit_affine(source: np.ndarray, target: np.ndarray, trust: np.ndarray | float = 1.0) -> np.ndarray | None:
-    """The affine map that most of the pairs of points agree on. `trust` weighs each pair."""
+    """The (3, 3) affine map from `source` to `target`, both (points, 2) in pixels, that most pairs agree on, or None.
+
+    `trust` (points,) weighs each pair. RANSAC: Fischler and Bolles 1981, doi:10.1145/358669.358692.
+    """
     if len(source) < _FEWEST_POINTS:
         return None
     matrix, inliers = cv2.estimateAffine2D(source, target, ransacReprojThreshold=2.5, maxIters=100, refineIters=0)

@@ -61,3 +61,9 @@ def without_strays(mask: np.ndarray) -> np.ndarray:
     areas = stats[:, cv2.CC_STAT_AREA].copy()
     areas[0] = 0
     return (areas >= 0.15 * areas.max())[labels]
+
+
+def warm(rgb: np.ndarray) -> np.ndarray:
+    """255 where a uint8 picture is redder than grey, as skin of every tone is. It needs no face to learn from."""
+    red, green, blue = cv2.split(rgb)
+    return cv2.compare(cv2.subtract(red, cv2.max(green, blue)), cv2.convertScaleAbs(red, None, 0.04, 1), cv2.CMP_GT)

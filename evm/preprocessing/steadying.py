@@ -25,6 +25,7 @@ class Steadier:
         self.to_canvas = canvas.shift(edge, edge) @ canvas.zoom(scale)
 
     def steady(self, frame: Frame) -> YuvFrame:
+        """The upright face in this frame, `side` pixels square. It is black while the face is away."""
         frame = frame.to_yuv()
         number = int(np.searchsorted(self._time_s, frame.time_s + 1e-6)) - 1
         seen = number >= 0 and frame.time_s - self._time_s[number] <= _HOLD_S

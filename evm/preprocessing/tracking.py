@@ -93,9 +93,8 @@ class FaceTracker:
             others = [box for other, box in before.items() if other is not track]
             passing = any(canvas.apart(track.follower.box, box) < 1 for box in others)
             is_there = None if passing else partial(look_for, self._detector, frame)
-            track.visible, track.strayed_s = track.follower.follow(frame, is_there, others), None
-            if not track.visible and track.follower.seen_s == frame.time_s:  # followed, but too long without proof
-                track.strayed_s = track.follower.proven_s
+            track.visible = track.follower.follow(frame, is_there, others)
+            track.strayed_s = track.follower.proven_s if track.follower.has_strayed else None
         self._part_doubles(frame)
         self._try_newcomers(frame)
         if frame.time_s - self._scanned_s >= self._scan_interval_s(frame.time_s - self._started_s, frame.time_s):
@@ -177,7 +176,9 @@ class FaceTracker:
 
         for pair in combinations(self.tracks, 2):
             if pair[0].visible and pair[1].visible and canvas.apart(*(each.follower.box for each in pair)) < 0.35:
-                min(pair, key=claim).visible = False
+                hidden = min(pair, key=claim)
+                hidden.visible = False
+                hidden.follower.hide()
 
 
 def look_for(detector: Detector, frame: Frame, box: Box) -> Box | None:
@@ -200,6 +201,7 @@ class BoxTracker:
         self._stabilizer, self._boxes, self._detector = stabilizer, boxes, HaarDetector()
 
     def update(self, frame: Frame) -> list[Track]:
+        """The tracks that show in this frame."""
         if not self.tracks:
             for box in self._boxes:
                 follower = Follower(frame, context_of(box), self._stabilizer.make_registrar, is_face=False)
