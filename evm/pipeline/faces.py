@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -50,7 +51,8 @@ class FaceTrack:
         table = np.column_stack(
             [self.time_s.round(6), self.boxes.round(1), self.tilt_deg.round(), self.yaw_deg.round()]
         )
-        return [dict(zip(COLUMNS, row, strict=True)) for row in np.where(np.isnan(table), None, table + 0.0).tolist()]  # type: ignore[call-overload]
+        rows = (table + 0.0).tolist()  # adding 0 turns −0 into 0
+        return [{name: None if math.isnan(x) else x for name, x in zip(COLUMNS, row, strict=True)} for row in rows]
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ class HaarDetector:
                 candidates += self._candidates(whole, turn)
         faces = checked(frame, candidates, lambda frame, box: self._look(frame, Face.of(box), [Face.of(box).yaw]))
         self._faces = [face for face in faces if face.score >= SURE]
-        if turns := dict.fromkeys((10 * round((face.tilt or 0) / 10), face.yaw or _FRONT) for face in self._faces):
+        if turns := dict.fromkeys((round(face.tilt or 0.0, -1), face.yaw or _FRONT) for face in self._faces):
             self._last_turns = [turn for turn in turns if turn != (0, _FRONT)][:2]
         return list(faces)
 

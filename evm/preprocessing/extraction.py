@@ -119,7 +119,7 @@ class SignalExtractor:
 
     def _fill_gaps(self, track: Track) -> None:
         """Add the places of someone who has just been found, or found again, in the frames that missed them."""
-        rois, paths = self._rois[track], []
+        rois = self._rois[track]
         others = [each for each in self._faces.tracks if each.is_person and each is not track]
         start_s, end_s = [-np.inf, *rois[0].time_s[-2:]][-2:]
         for other in [each for each in others if not each.visible and end_s - start_s < _CUTAWAY_S]:
@@ -127,16 +127,15 @@ class SignalExtractor:
             time_s = (roi := self._rois[other][0]).time_s
             is_within = len(roi) and start_s < time_s[0] < start_s + 0.5 and end_s - 0.5 < time_s[-1] < end_s
             if is_within and track.follower.is_dressed_like(other.follower):
-                paths += zip(time_s.tolist(), roi.placements, strict=True)
+                for each in rois:
+                    each.add_traced(zip(time_s.tolist(), roi.placements, strict=True))
                 for known in (others, self._faces.tracks):
                     known.remove(other)
                 del self._rois[other]
-        for roi in rois:
-            roi.add_traced(paths)
         if self._hindsight:
-            paths = self._hindsight.missed(rois[0], [self._rois[each][0] for each in others])
+            path = self._hindsight.missed(rois[0], [self._rois[each][0] for each in others])
             for roi in rois:
-                roi.add_traced(paths)
+                roi.add_traced(path)
 
     def _sample(self, frame: Frame, room: np.ndarray, track: Track, regions: list[Region]) -> None:
         crop = track.crop(frame)

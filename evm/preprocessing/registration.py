@@ -62,7 +62,7 @@ def by_template(key: np.ndarray, mask: np.ndarray) -> Registrar:
 
 
 def by_features(key: np.ndarray, mask: np.ndarray, *, corners: str = "shi-tomasi", matcher: str = "flow") -> Registrar:
-    """Match corners inside the mask, fit by RANSAC, and refine by Lucas–Kanade flow. Alzahrani 2015, chapter 3.
+    """Match corners inside the mask, fit by RANSAC, and refine by Lucas–Kanade flow. Alzahrani 2015, section 3.2.1.
 
     It takes and gives what `by_template` does. `corners` is in `CORNERS`, and `matcher` is `flow` or `sift`.
     """
