@@ -42,7 +42,7 @@ class Export:
             raise SettingsError(f"--lossless cannot be written to {path}. End the name with .mkv.")
         if suffix not in (*FORMATS, ".gif"):
             raise OutputError(
-                f"evm cannot write {path}. End the name with {', '.join(FORMATS)} or .gif, "
+                f"{path} is in no format that evm writes. End the name with {', '.join(FORMATS)} or .gif, "
                 "or with a slash for a folder of PNG frames."
             )
         return cls(path, "lossless" if lossless else "gif" if suffix == ".gif" else "h264")
