@@ -58,7 +58,11 @@ class Source:
 
     def read(self, job: str, progress: Progress | None) -> Generator[Frame]:
         """`frames`, telling `progress` of each."""
-        with closing(self.frames()) as frames:
+        return self.telling(self.frames(), job, progress)
+
+    def telling(self, frames: Generator[Frame], job: str, progress: Progress | None) -> Generator[Frame]:
+        """The same for frames of this source that were kept elsewhere."""
+        with closing(frames):
             for frame in frames:
                 yield frame
                 if progress:
