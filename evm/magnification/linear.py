@@ -7,7 +7,6 @@ that have a gain are kept over time, and as floats.
 from __future__ import annotations
 
 import math
-from collections import deque
 from dataclasses import dataclass, replace
 
 import cv2
@@ -82,15 +81,17 @@ class ColourAmplifier:
         luma = colour_gains(first.luma.shape, 1.0, levels)
         self._levels = (luma, Gains(luma.first - 1, (1.0,)), Gains(luma.first - 1, (1.0,)))
         self._gains = alpha * np.array([1, chroma, chroma], np.float32)
-        self._waiting: deque[np.ndarray] = deque()  # the coarse YUV of each frame that was taken and not yet given
+        self._shape = (*luma.take(first.luma).shape, 3)
 
     def take(self, frame: YuvFrame) -> np.ndarray:
-        self._waiting.append(cv2.merge(list(map(Gains.take, self._levels, frame.planes))))
-        return self._waiting[-1].ravel()
+        return cv2.merge(list(map(Gains.take, self._levels, frame.planes))).ravel()
 
     def give(self, frame: YuvFrame, passed: np.ndarray, mask: Mask | None) -> YuvFrame:
-        coarse, to_rgb = self._waiting.popleft(), frame.colour.to_rgb
-        change = passed.reshape(coarse.shape) * self._gains
+        (height, width, _), to_rgb = self._shape, frame.colour.to_rgb
+        # The room to black and white need be known only roughly, so from 16 samples in each cell.
+        samples = cv2.merge([cv2.resize(plane, (4 * width, 4 * height)) for plane in frame.planes])
+        coarse = pyramid.reduce(samples.astype(np.float32), 2)
+        change = passed.reshape(self._shape) * self._gains
         change[..., 1:] = cv2.GaussianBlur(change, (0, 0), _CHROMA_BLUR)[..., 1:]
         change *= headroom_gain(cv2.transform(change, to_rgb[:, :3]), cv2.transform(coarse, to_rgb))[..., None]
         luma, u, v = map(Gains.give, self._levels, frame.planes, cv2.split(change), [mask] * 3)

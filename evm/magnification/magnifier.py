@@ -10,6 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
+from evm.errors import SettingsError
 from evm.frames import Frame, YuvFrame
 from evm.magnification.delay import DelayLine
 from evm.magnification.linear import ColourAmplifier, Gains, LinearAmplifier, motion_gains
@@ -75,6 +76,8 @@ def magnify_frames(
     `mask` is the share of the gain that each place gets: a 2-D array from 0 to 1, which is stretched over the frame,
     or a function that gives one for a frame's time.
     """
+    if mode not in MAGNIFIERS:
+        raise SettingsError(f"--mode cannot be {mode!r}. Choose from: {', '.join(MAGNIFIERS)}.")
     pictures = (frame.to_yuv() for frame in frames)
     first = next(pictures, None)
     if first is None:

@@ -65,7 +65,7 @@ class SceneStabilizer:
         more = f", and {len(self.restarts_s) - 1} more times" if self.restarts_s[1:] else ""
         return [
             f"The view was lost at {self.restarts_s[0]:.1f} s{more}, so the picture jumps to a new one. "
-            "Choose a part without a cut or a pan, with --start and --end."
+            "Choose a part that shows some detail, and has no cut or pan, with --start and --end."
         ]
 
     def placement_at(self, time_s: float) -> np.ndarray:
