@@ -1,6 +1,6 @@
-"""Make the table of docs/check.md: spoil good clips by degrees, and count the windows that still get the right rate.
+"""Make the tables of docs/check.md: spoil good clips by degrees, and count the windows that still get the right rate.
 
-`python scripts/limits.py [CHECK ...]` sweeps these checks, or all. It keeps the spoiled clips in the cases' cache.
+`python scripts/limits.py [TABLE ...]` makes these tables, or all. It keeps the spoiled clips in the cases' cache.
 """
 
 import subprocess
@@ -16,6 +16,7 @@ from judging import Errors, cases, clip, put_table
 
 import evm
 from evm.diagnosis import RULES
+from evm.scoring.windows import window_spans
 from evm.video import open_video
 
 CACHE = cases.CACHE / "limits"
@@ -114,36 +115,61 @@ SWEEPS = {
 }
 
 
-def outcome(check, name, level):
-    """The check's value, and the counts of right rates, wrong rates and windows."""
+def outcome(path, truths, **options):
+    """The checks of the largest face and of the picture, and the counts of right rates, wrong rates and windows."""
+    result = evm.rate(path, **options)
+    people = [result.person()] if result.people else []
+    checks = {each.name: each for each in result.checks if each.person in (None, *(person.id for person in people))}
+    off_bpm = Errors.of([person.windows for person in people], truths).off_bpm
+    windows = len(window_spans(0, result.video.duration_s, evm.Settings()))
+    return checks, np.array([np.sum(off_bpm <= 5), np.sum(off_bpm > 5), windows])
+
+
+def spoiled(check, name, level):
     path = CACHE / f"{name}-{check}-{level}.mp4"
     if not path.exists():
         SWEEPS[check][0](name, level, path.with_suffix(".part.mp4"))
         path.with_suffix(".part.mp4").rename(path)
-    result = evm.rate(path)
-    person = result.person() if result.people else None
-    value = next(
-        each.value for each in result.checks if each.name == check and each.person in (None, person and person.id)
-    )
-    off_bpm = Errors.of([person.windows] if person else [], clip(name)[1]).off_bpm
-    windows = max(1, int(result.video.duration_s + 0.02) - 9)
-    return value, int(np.sum(off_bpm <= 5)), int(np.sum(off_bpm > 5)), windows
+    return path
 
 
-def cell(check, value, right, wrong, windows):
-    shown = "–" if value is None else f"{value:.{RULES[check].digits}f}"
-    return f"{shown}: {right}/{windows}" + (f", {wrong} wrong" if wrong else "")
+def value_text(check):
+    return "–" if check.value is None else f"{check.value:.{RULES[check.name].digits}f}"
+
+
+def count_text(counts):
+    right, wrong, windows = counts
+    return f"{right}/{windows}" + (f", {wrong} wrong" if wrong else "")
+
+
+def sweep(check):
+    rows = []
+    for level in SWEEPS[check][1]:
+        found = [outcome(spoiled(check, name, level), clip(name)[1]) for name in CLIPS]
+        cells = [f"{value_text(checks[check])}: {count_text(counts)}" for checks, counts in found]
+        rows.append([*cells, count_text(sum(counts for _, counts in found))])
+    put_table("check.md", check, [*(head for head, *_ in CLIPS.values()), "All"], rows)
+
+
+def unspoiled():
+    """Footage that set no limit: real exercise with a simulated pulse, and real, heavily compressed recordings."""
+    exercise = [cases.DATA / "exercise" / f"{name}.mp4" for name in cases.IMPLANT_CLIPS]
+    paths = sorted(cases.implanted(exercise, cases.CACHE / "implanted").glob("*-usual.mp4"))
+    rows = []
+    for path in (*paths, *sorted((cases.DATA / "sets" / "seated").glob("*.mp4"))):
+        checks, counts = outcome(path, [path.with_suffix(".truth1.csv")], end=15)
+        faults = ", ".join(f"`{name}` {value_text(check)}" for name, check in checks.items() if not check.ok)
+        values = (value_text(checks[name]) for name in ("pose", "compression"))
+        rows.append([path.stem.removesuffix("-usual"), *values, faults or "–", count_text(counts)])
+    put_table("check.md", "unspoiled", ["Clip", "`pose`", "`compression`", "Not ok", "Right"], rows)
 
 
 def main():
     warnings.simplefilter("ignore", evm.EvmWarning)
     cv2.setNumThreads(1)
     CACHE.mkdir(parents=True, exist_ok=True)
-    for check in sys.argv[1:] or SWEEPS:
-        levels = SWEEPS[check][1]
-        columns = [[outcome(check, name, level) for level in levels] for name in CLIPS]
-        rows = [[cell(check, *each) for each in row] for row in zip(*columns, strict=True)]
-        put_table("check.md", check, [head for head, *_ in CLIPS.values()], rows)
+    for table in sys.argv[1:] or (*SWEEPS, "unspoiled"):
+        unspoiled() if table == "unspoiled" else sweep(table)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from evm import dsp
@@ -19,14 +21,15 @@ def frame_rate(time_s: np.ndarray) -> float | None:
     return float(1 / np.percentile(np.diff(time_s), 75)) if len(time_s) > 1 else None
 
 
-def brightness(skin: np.ndarray, area: np.ndarray) -> float:
-    """The usual luma, 0 to 255, of RGB skin (frames, patches, 3) whose patches have this area (patches,)."""
-    return float(np.median(np.average(skin @ LUMA, axis=1, weights=area)))
+def brightness(rgb: np.ndarray) -> float | None:
+    """The usual luma, 0 to 255, of these colours (samples, 3)."""
+    return float(np.median(rgb @ LUMA)) if len(rgb) else None
 
 
-def burnt_share(skin: np.ndarray, area: np.ndarray) -> float:
-    """The usual share of that skin in which green, which holds most of the pulse, is clipped."""
-    return float(np.median(np.average(skin[..., 1] >= _BURNT, axis=1, weights=area)))
+def burnt_share(pictures: Iterable[np.ndarray]) -> float | None:
+    """The usual share of each picture's RGB (pixels, 3) in which green, which holds most of the pulse, is clipped."""
+    shares = [np.mean(pixels[:, 1] >= _BURNT) for pixels in pictures if len(pixels)]
+    return float(np.median(shares)) if shares else None
 
 
 def light_swings(time_s: np.ndarray, room: np.ndarray) -> tuple[float | None, float | None]:

@@ -39,7 +39,7 @@ RULES = {
     "face_size": Rule(
         "Face size",
         100,
-        70,
+        50,
         0,
         "The face is {:.0f} px wide.",
         "The face is too small.",
@@ -68,7 +68,7 @@ RULES = {
         0.3,
         0.7,
         2,
-        "{:.0%} of the skin is burnt out.",
+        "The face is {:.0%} burnt out.",
         "The picture is too bright.",
         "Lower the exposure, or move the light back.",
     ),
@@ -101,7 +101,7 @@ RULES = {
     ),
     "compression": Rule(
         "Compression",
-        0.1,
+        0.05,
         0.03,
         3,
         "The video has {:.3f} bits per pixel.",
@@ -110,8 +110,8 @@ RULES = {
     ),
     "frame_rate": Rule(
         "Frame rate",
-        12,
-        8,
+        14,
+        7,
         1,
         "There are {:g} frames a second.",
         "The frame rate is too low.",
@@ -129,7 +129,7 @@ RULES = {
     ),
 }
 _UNMEASURED = {
-    "pose": "The detector gives no pose.",
+    "pose": "A box or a detector of your own gives no pose.",
     "flicker": "Too little of the room shows to tell.",
     "exposure": "Too little of the room shows to tell.",
     "shake": "Too little background with detail shows to tell.",
@@ -146,13 +146,16 @@ NO_FACE = Check(
 )
 
 
-def judge(name: str, value: float | None, person: int | None = None) -> Check:
+def judge(name: str, value: float | None, person: int | None = None, *, has_face: bool = True) -> Check:
     """The check of this name in `RULES`, for a value in its unit. One that could not be measured is ok."""
     rule = RULES[name]
     if value is None or not math.isfinite(value):
-        return Check(name, True, None, finding=_UNMEASURED.get(name, "There is no face to judge."), person=person)
+        why = _UNMEASURED.get(name, "Too few frames show it.") if has_face else "It takes a face to tell."
+        return Check(name, True, None, finding=why, person=person)
     value = round(float(value), rule.digits)
     finding, badness = rule.finding.format(value), rule.badness(value)
+    if not has_face:
+        finding = finding.replace("skin's", "picture's")
     if badness <= 0:
         return Check(name, True, value, finding=finding.replace(" only", ""), person=person)
     finding = f"{rule.fault} {finding}" if badness > 1 else finding

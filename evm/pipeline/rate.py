@@ -84,15 +84,13 @@ class Measured:
         return Result(self.video, self.settings.to_dict(), people, tuple(every), checks=self.checks)
 
 
-def measure_video(
-    source: Source, settings: Settings, progress: Progress | None, *, looks_back: bool = False
-) -> Measured:
-    """`looks_back` is that of `extract`, for a job that writes a video."""
+def measure_video(source: Source, settings: Settings, progress: Progress | None, **extracting: Any) -> Measured:
+    """`extracting` holds keywords of `extract`, for a job that writes a video."""
     check_length(source.end_s - source.start_s)
     search_band(settings.search_bpm, source.fps)  # a frame rate that is too slow shows before the long work
     inspector = Inspector(bits_per_pixel=source.info.bits_per_pixel)
     with closing(source.read("Measuring", progress)) as frames:
-        found = extract(inspector.watch(frames), settings, looks_back=looks_back)
+        found = extract(inspector.watch(frames), settings, **extracting)
     span = (found.first_s, found.end_s)
     spans = window_spans(*span, settings)
     rois = found.rois

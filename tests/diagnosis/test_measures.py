@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from evm.diagnosis import measures
-from evm.diagnosis.background import Pair, thumbnail
+from evm.diagnosis.glimpse import Glimpse
+from evm.frames import RgbFrame, YuvFrame
 
 TIME_S = np.arange(0, 10, 1 / 30)
 
@@ -32,11 +33,6 @@ def test_a_screen_in_a_corner_is_no_flicker():
 
 def test_a_black_room_tells_nothing():
     assert measures.light_swings(TIME_S, np.zeros((len(TIME_S), 4, 3))) == (None, None)
-
-
-def test_skin_is_weighed_by_its_area():
-    skin, area = np.array([[[255.0, 255, 255], [55, 55, 55]]]), np.array([1, 3])
-    assert (measures.brightness(skin, area), measures.burnt_share(skin, area)) == pytest.approx((105, 0.25))
 
 
 @pytest.mark.parametrize("spm", [21, 41, 80, 165])
@@ -66,10 +62,19 @@ def test_the_backgrounds_speed_leaves_out_the_person():
     wall = cv2.resize(np.random.default_rng(0).integers(0, 255, (30, 40), np.uint8), (640, 480))
 
     def speed_px(after):
-        (first, shrink), (second, _) = thumbnail(wall), thumbnail(after)
-        return Pair(0, 0.04, first, second, shrink).speed_px([(250, 60, 140, 140)])
+        frames = RgbFrame(0, cv2.merge([wall] * 3)), RgbFrame(0.04, cv2.merge([after] * 3))
+        return Glimpse(*frames).speed_px([(250, 60, 140, 140)])
 
     nodding = wall.copy()
     nodding[200:, 80:560], nodding[:200, 200:440] = wall[190:-10, 80:560], wall[10:210, 200:440]
     assert speed_px(np.roll(wall, 8, axis=1)) == pytest.approx(200, rel=0.05)
     assert speed_px(nodding) < 10
+
+
+@pytest.mark.parametrize("size", [(481, 853), (1080, 1920), (9, 9)])
+def test_a_glimpse_has_the_pictures_own_levels(size):
+    picture = np.full((*size, 3), 20, np.uint8)
+    picture[:, : size[1] // 3] = 255
+    glimpse = Glimpse(YuvFrame.from_rgb(0, picture), YuvFrame.from_rgb(1, picture))
+    pixels = glimpse.pixels((-5, -5, 5000, 5000))
+    assert (measures.brightness(pixels), measures.burnt_share([pixels])) == pytest.approx((20, 1 / 3), rel=0.06)
