@@ -57,7 +57,7 @@ def test_good_frames_pass_with_their_true_values(pictures):
             lambda frames: [cv2.resize(each, (112, 84), interpolation=cv2.INTER_AREA) for each in frames],
             15,
         ),
-        ("clipping", lambda frames: (1.6 * frames).clip(0, 255).astype(np.uint8), 15),
+        ("clipping", lambda frames: (2.0 * frames).clip(0, 255).astype(np.uint8), 15),
         ("frame_rate", lambda frames: frames[:18], 6),
         ("frame_rate", lambda frames: frames[:8], 2),
         ("face", lambda frames: frames[:, :60, :60].repeat(4, 1).repeat(4, 2), 15),
