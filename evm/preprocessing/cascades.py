@@ -51,16 +51,13 @@ class HaarDetector:
             candidates += [face.mapped(whole.to_frame) for face in above_masks(whole.rgb)]
             if self._thorough_scans % 2 == 0 and frame.luma.size > 2 * _SCAN_PIXELS:
                 candidates += self._candidates(_Scene(frame, 3 * _SCAN_PIXELS), (0, _FRONT), largest=34)
-            # The first scan tries every tilt. Later ones share them out, and try more while nobody is found.
-            share, small = 2 if self._faces or not self._thorough_scans else 6, _Scene(frame, _SCAN_PIXELS // 2)
-            tilts = islice(self._turns, share if self._thorough_scans else len(_TURNS))
-            for turn in (*tilts, *islice(self._profiles, share)):
-                candidates += self._candidates(small, turn)
-            self._thorough_scans += 1
         else:
-            for turn in self._last_turns:
-                candidates += self._candidates(whole, turn)
-        faces = checked(frame, candidates, lambda frame, box: self._look(frame, Face.of(box), [Face.of(box).yaw]))
+            candidates += [face for turn in self._last_turns for face in self._candidates(whole, turn)]
+        faces = checked(frame, candidates, self._look_again)
+        if thorough:
+            least_px = min((face[2] for face in faces if face.score >= SURE), default=None)
+            faces = checked(frame, faces + self._tilted(frame, least_px), self._look_again)
+            self._thorough_scans += 1
         self._faces = [face for face in faces if face.score >= SURE]
         if turns := dict.fromkeys((round(face.tilt or 0.0, -1), face.yaw or _FRONT) for face in self._faces):
             self._last_turns = [turn for turn in turns if turn != (0, _FRONT)][:2]
@@ -68,6 +65,20 @@ class HaarDetector:
 
     def confirm(self, frame: Frame, box: Box, *, precise: bool = False) -> Box | None:
         return self._look(frame, Face.of(box), list(_VOTES), _CLOSE_UP_PX * (3 if precise else 1))
+
+    def _tilted(self, frame: Frame, found_px: float | None) -> list[Face]:
+        """The first scan tries every tilt, and later ones share them out.
+
+        Once a face `found_px` wide is known, fewer are tried, and beside a large one only large ones are sought.
+        """
+        is_first, share = not self._thorough_scans, 2 if found_px else 6
+        is_large = found_px and found_px**2 > frame.luma.size / 20
+        scene = _Scene(frame, _SCAN_PIXELS // (4 if is_large else 2))
+        turns = (*islice(self._turns, len(_TURNS) if is_first else share), *islice(self._profiles, share))
+        return [face for turn in turns for face in self._candidates(scene, turn)]
+
+    def _look_again(self, frame: Frame, box: Box) -> Face | None:
+        return self._look(frame, Face.of(box), [Face.of(box).yaw])
 
     def _candidates(self, scene: _Scene, turn: Turn, largest: int = 0) -> list[Face]:
         """One pass. A cascade skips what is blank, so the picture is blanked where a new face is unlikely."""

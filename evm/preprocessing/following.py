@@ -106,7 +106,7 @@ class Follower:
             carried = None if carried is None else _restrained(carried, guess, elapsed_s)
         self._velocity = (canvas.centre_of(match.placement) - canvas.centre_of(self.placement)) / elapsed_s
         self._accept(frame, crop, view, match)
-        self.carried = carried if carried is not None or not was_seen else self.placement
+        self.carried = self.placement if carried is None else carried
         if is_known := view in self._views and match.likeness > _SAME:
             self._prove()
         if is_there and frame.time_s - self._asked_s >= _ASK_S[is_known]:

@@ -18,7 +18,7 @@ from evm.preprocessing.stabilizers import Stabilizer
 from evm.preprocessing.tilts import upright
 
 _SCAN_S = 2.0  # between scans for newcomers, while everyone is in view
-_THOROUGH_EVERY = 3
+_THOROUGH_EVERY = 4
 _TRIAL_S = 0.25  # between the detector's checks of a newcomer
 _HITS, _MISSES = 4, 3  # sure checks that make a newcomer a person, and failed ones that make it a false detection
 _NEW_LOOK = 0.8  # likeness
@@ -104,17 +104,21 @@ class FaceTracker:
             track.placement = self._stabilizer.place(frame, track.follower, self._detector, track.placement)
         return visible
 
+    @property
+    def _has_someone(self) -> bool:
+        return any(track.visible and (track.is_person or track.hits > track.misses) for track in self.tracks)
+
     def _scan_interval_s(self, running_s: float, now_s: float) -> float:
         """Scan often just after someone is lost, and less often the longer they stay away."""
         missing_s = [
             now_s - track.follower.proven_s for track in self.tracks if track.is_person and _is_in_doubt(track, now_s)
         ]
-        if not any(track.visible and track.is_person for track in self.tracks):
+        if not self._has_someone:
             return float(np.clip(min(missing_s, default=running_s) / 8, 0.2, 1))
         return float(np.clip(min(*(each / 4 for each in missing_s), running_s / 2, _SCAN_S), 0.4, _SCAN_S))
 
     def _scan(self, frame: Frame) -> None:
-        every = _THOROUGH_EVERY if any(track.visible and track.is_person for track in self.tracks) else 2
+        every = _THOROUGH_EVERY if self._has_someone else 2
         faces = list(self._detector.scan(frame, thorough=self._scans % every == 0))
         self._scans += 1
         self._scanned_s = frame.time_s
