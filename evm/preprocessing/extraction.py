@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -91,6 +91,11 @@ class SignalExtractor:
         return self.last_s + self.period_s
 
     @property
+    def in_view(self) -> list[np.ndarray]:
+        """The placement of everything that was followed in the last frame, person or not."""
+        return [track.placement for track in self._rois if track.visible]
+
+    @property
     def rois(self) -> list[RoiTrack]:
         """Left to right by their mean position."""
         # A clip can be too short for a trial to end. Then a face that was never doubted stands.
@@ -165,12 +170,21 @@ class SignalExtractor:
         return adjust(rgb, self.settings.adjust)
 
 
-def extract(frames: Iterable[Frame], settings: Settings, *, looks_back: bool = False) -> SignalExtractor:
+def extract(
+    frames: Iterable[Frame],
+    settings: Settings,
+    *,
+    looks_back: bool = False,
+    on_frame: Callable[[Frame, list[np.ndarray]], None] | None = None,
+) -> SignalExtractor:
     """Follow everyone through these frames, and keep the signals of their ROIs.
 
     Where the faces' places matter, and not just their pulse, pass `looks_back`: see `SignalExtractor`.
+    `on_frame` is told of each frame, and of the placements of all that is followed in it.
     """
     extractor = SignalExtractor(settings, looks_back=looks_back)
     for frame in frames:
         extractor.add(frame)
+        if on_frame:
+            on_frame(frame, extractor.in_view)
     return extractor
