@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
+
 import numpy as np
 
 from evm.frames import Box
@@ -25,15 +27,19 @@ class FacePath:
     """A path of one point or more, read at any time."""
 
     def __init__(self, points: tuple[Point, ...]) -> None:
-        table = np.array(sorted(points), float)
+        self._points = sorted(points)
+        table = np.array(self._points, float)
         self.time_s, self.boxes = table[:, 0], table[:, 1:]
 
     def box_at(self, time_s: float) -> Box | None:
-        """None while the person is out of view."""
-        after = int(np.searchsorted(self.time_s, time_s))
-        near = [at for at in (after - 1, after) if 0 <= at < len(self.time_s)]
-        if np.abs(self.time_s[near] - time_s).min() > _STEP_S:
+        """None while the person is out of view. It runs for each person and frame, where NumPy would be slower."""
+        at = bisect_left(self._points, (time_s,))
+        before, after = self._points[max(at - 1, 0)], self._points[min(at, len(self._points) - 1)]
+        nearest = before if time_s - before[0] < after[0] - time_s else after
+        if abs(nearest[0] - time_s) > _STEP_S:
             return None
-        near = [at for at in near if abs(self.time_s[at] - time_s) <= 2 * _STEP_S]
-        x, y, width, height = (float(np.interp(time_s, self.time_s[near], side)) for side in self.boxes[near].T)
+        if not 0 < after[0] - before[0] <= 2 * _STEP_S:
+            return nearest[1:]
+        share = (time_s - before[0]) / (after[0] - before[0])
+        x, y, width, height = (old + share * (new - old) for old, new in zip(before[1:], after[1:], strict=True))
         return x, y, width, height
