@@ -20,6 +20,7 @@ from evm.pipeline.traces import TraceLike, is_trace, trace_scope
 from evm.preprocessing.choosing import choose_roi
 from evm.preprocessing.showing import ShownRoi
 from evm.preprocessing.steadying import Steadier
+from evm.preprocessing.surroundings import Surroundings
 from evm.reference.readings import Reference
 from evm.report.annotation import Annotation
 from evm.report.folder import FILES, NAMES, VIDEO, Analysis, write_folder
@@ -102,9 +103,8 @@ def analyze_into(
     name: str | None = None,
 ) -> Analysis:
     """The chain itself, into an empty folder. `notes` and `study_page` are for the report. `name` is the video's."""
-    source = None
     if is_trace(video):
-        measured = measure_trace(video, settings, time_s, setup.table)
+        result = _named(measure_trace(video, settings, time_s, setup.table), name).result()
     else:
         source = open_source(video, settings, time_s)  # type: ignore[arg-type]
         if magnify:
@@ -112,10 +112,11 @@ def analyze_into(
             has_band = settings.band_bpm or settings.magnifier.moves
             settings = (settings.with_band(source.fps) if has_band else settings).with_gain()
         setup.check_overlap(source)
-        measured = measure_video(source, settings, progress, looks_back=magnify)
-    measured = replace(measured, video=replace(measured.video, name=name or measured.video.name))
-    shows = magnify and measured.rois
-    result = _write_face(source, measured, folder / VIDEO, progress) if source and shows else measured.result()
+        with Surroundings(folder, (source.expected_s or 0) * source.fps) as kept:
+            extracting = {"looks_back": True, "on_frame": kept.add} if magnify else {}
+            measured = _named(measure_video(source, settings, progress, **extracting), name)
+            shows = magnify and measured.rois
+            result = _write_face(source, kept, measured, folder / VIDEO, progress) if shows else measured.result()
     comparison, problem = None, None
     try:
         comparison = setup.compare(result, settings.person)
@@ -127,7 +128,13 @@ def analyze_into(
     return write_folder(analysis, person=settings.person, pictures=pictures)
 
 
-def _write_face(source: Source, measured: Measured, output: Path, progress: Progress | None) -> Result:
+def _named(measured: Measured, name: str | None) -> Measured:
+    return replace(measured, video=replace(measured.video, name=name)) if name else measured
+
+
+def _write_face(
+    source: Source, kept: Surroundings, measured: Measured, output: Path, progress: Progress | None
+) -> Result:
     """The second pass: one person's steadied face, with their pulse made visible."""
     settings, alpha = measured.settings, measured.settings.alpha or 0
     index, notes = choose_roi(measured.rois, settings.person, source.name)
@@ -136,7 +143,8 @@ def _write_face(source: Source, measured: Measured, output: Path, progress: Prog
     face_slice = Slice.of_face(steadier.side, measurement.rated[0][1][0] if measurement.rated else float(roi.time_s[0]))
     annotations = [Annotation(measured.result().people[index], ShownRoi(roi, steadier))] if settings.overlay else []
     mapper = PulseMapper(measurement, roi, steadier)
-    with closing(render.prepared(source.read("Magnifying", progress), steadier, settings)) as steadied:
+    again = kept.frames() if kept.covers(roi.time_s, roi.placements) else source.frames()
+    with closing(render.prepared(source.telling(again, "Magnifying", progress), steadier, settings)) as steadied:
         frames = mapper.watch(steadied)
         if settings.magnifier.moves:
             pairs = render.magnified(frames, settings, output)
