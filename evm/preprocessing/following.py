@@ -16,7 +16,7 @@ import numpy as np
 from evm.frames import Box, Crop, Frame
 from evm.preprocessing import canvas
 from evm.preprocessing.appearance import colour_change, dress, least_changes, skin_colour
-from evm.preprocessing.face import LIKELY, Face
+from evm.preprocessing.face import LIKELY, PLAIN, Face
 from evm.preprocessing.skin import adaptive, without_strays
 from evm.preprocessing.views import MakeRegistrar, Match, View, look_at
 
@@ -146,8 +146,8 @@ class Follower:
         away_s, home = frame.time_s - self.seen_s, canvas.box_of(self._home[1])
         is_near = min(canvas.apart(box, self.box), canvas.apart(box, home), off_path) < 1
         just_here = away_s < 8 and is_near and not self._cut and 0.6 < box[2] / home[2] < 1.6 and skin < 1.5
-        # After a cut it may be anywhere, at any size, but it has the same hair and clothes.
-        after_cut = away_s < _CUT_S and skin < 1.5 and max(dressed) < 3
+        # After a cut it may be anywhere, at any size, but it has the same hair and clothes. So has the back of its head.
+        after_cut = away_s < _CUT_S and face.score >= PLAIN and skin < 1.5 and max(dressed) < 3
         return float(just_here or after_cut) * (1 + on_path), guess
 
     def is_dressed_like(self, other: Follower) -> bool:
@@ -244,7 +244,7 @@ class Follower:
             if face.score >= LIKELY and _misfit(self.placement, face) > (2 if is_known else 1):
                 if is_known and self._view is not self._views[0]:
                     self._views.remove(self._view)
-                self.placement, self.likeness = face.placement, 0.0
+                self.placement, self.likeness = _towards(here, face).placement, 0.0
                 self.crop = self._crop(frame, self.placement, _NEAR)
                 self.look, self._colour = look_at(self.crop, self.placement), skin_colour(self.crop, self.placement)
             self.note(frame, face)
@@ -311,6 +311,13 @@ def _misfit(placement: np.ndarray, face: Face) -> float:
     turn = abs(((face.tilt or 0) - (here.tilt or 0) + 180) % 360 - 180)
     squash = np.log(np.linalg.cond(np.linalg.solve(face.placement, placement)[:2, :2]))
     return max(canvas.apart(here, there) / 0.15, abs(np.log(there[2] / here[2])) / 0.2, turn / 18, squash / 0.2)
+
+
+def _towards(here: Face, found: Face) -> Face:
+    """`found`, but only halfway in size and tilt, of which a detector is unsure."""
+    turn = ((found.tilt or 0) - (here.tilt or 0) + 180) % 360 - 180
+    about = canvas.turn(-turn / 2) @ canvas.zoom((here[2] / Face.at(found.placement)[2]) ** 0.5)
+    return Face.at(canvas.shift(*found.centre) @ about @ canvas.shift(*-found.centre) @ found.placement)
 
 
 def _is_taken(placement: np.ndarray, guess: np.ndarray | None, others: Sequence[Box]) -> bool:

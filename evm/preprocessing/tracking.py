@@ -49,7 +49,7 @@ class Track:
         """
         if not face or face.score < LIKELY:
             self.misses += 0.5 if face else 1
-        elif face.score >= (SURE if abs(face.tilt or 0) < 20 else PLAIN):
+        elif face.score >= (SURE if abs(face.tilt or 0) < 30 else PLAIN):
             self.hits += 1
         elif self._is_borne_out(face):
             self.hits += 1 if face.score >= SURE and face.landmarks is None else 0.5
@@ -136,11 +136,12 @@ class FaceTracker:
         absent = sorted((track for track in self.tracks if not track.visible), key=lambda track: track.follower.seen_s)
         self.tracks = [track for track in self.tracks if track not in absent[:-_MOST_REMEMBERED]]
 
-    def _welcome_back(self, frame: Frame, face: Face) -> bool:
+    def _welcome_back(self, frame: Frame, face: Face, newcomer: Track | None = None) -> bool:
+        """Whether the face is that of someone who was lost, whose track then goes on from it."""
         guesses = [
             (*track.follower.resemblance(frame, face), track)
             for track in self.tracks
-            if track.is_person and _is_in_doubt(track, frame.time_s)
+            if track.is_person and track is not newcomer and _is_in_doubt(track, frame.time_s)
         ]
         # Someone who is still being followed is only moved to a face that is surely theirs.
         guesses = [
@@ -163,26 +164,29 @@ class FaceTracker:
             track.checked_s = frame.time_s
             box = look_for(self._detector, frame, Face.at(track.follower.placement)) if track.visible else None
             face = Face.of(box) if box else None
-            if face and face.score >= LIKELY and self._welcome_back(frame, face):
-                self.tracks.remove(track)
-                continue
             track.judge(face)
-            if track.misses >= _MISSES + 3 * track.hits:
+            if face and track.is_person:
+                face = Face(face, 1.0, face.tilt, face.yaw, face.landmarks)  # the trial has put it beyond doubt
+            is_known = face and face.score >= LIKELY and self._welcome_back(frame, face, track)
+            if is_known or track.misses >= _MISSES + 3 * track.hits:
+                track.hits = 0
                 self.tracks.remove(track)
 
     def _part_doubles(self, frame: Frame) -> None:
         """When two tracks sit on one face, it belongs to the one that it resembles and whose path leads here."""
 
-        def claim(track: Track) -> tuple[bool, float]:
+        def claim(track: Track) -> tuple[float, float]:
             follower = track.follower
             off_path = np.linalg.norm(follower.expected(frame.time_s) - canvas.centre_of(follower.placement))
-            return track.is_person, follower.likeness - float(off_path) / follower.box[2]
+            return min(track.hits, _HITS), follower.likeness - float(off_path) / follower.box[2]
 
         for pair in combinations(self.tracks, 2):
             if pair[0].visible and pair[1].visible and canvas.apart(*(each.follower.box for each in pair)) < 0.35:
                 hidden = min(pair, key=claim)
                 hidden.visible = False
                 hidden.follower.hide()
+                if not hidden.is_person:
+                    self.tracks.remove(hidden)
 
 
 def look_for(detector: Detector, frame: Frame, box: Box) -> Box | None:
