@@ -12,7 +12,7 @@ from evm.result import REASONS, Check, Person, Result
 _ENOUGH_COVERAGE = 0.8
 # By reason: the checks that can lie behind it, and what to do when none of them does.
 _BEHIND: dict[str, tuple[Sequence[str], str, str]] = {
-    "no_face": (("face", "face_size", "pose", "light", "shake", "frame_rate"), RULES["face"].advice, ""),
+    "no_face": (("face", "face_size", "pose", "light", "clipping", "shake", "frame_rate"), RULES["face"].advice, ""),
     "no_skin": (
         ("light", "clipping"),
         "Use white light, and keep the forehead and cheeks bare.",

@@ -19,6 +19,7 @@ class Glimpse:
 
     def __init__(self, before: Frame, after: Frame) -> None:
         self.time_s, self._step_s = before.time_s, after.time_s - before.time_s
+        self.size = before.luma.shape[::-1]
         self._stride = max(1, round(max(before.luma.shape) / _SIDE_PX))
         first, second = _thinned(before, self._stride), _thinned(after, self._stride)
         self.rgb = first.to_rgb()

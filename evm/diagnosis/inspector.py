@@ -120,14 +120,19 @@ class Inspector:
         if signals.ambient is not None:
             values["flicker"], values["exposure"] = measures.light_swings(signals.time_s, signals.ambient)
         if signals.pose is not None and roi.region.is_on_faces:
-            values["slow_motion"] = measures.running_cadence(signals.time_s, signals.pose[:, 1])
+            values["slow_motion"] = measures.running_cadence(signals.time_s, *signals.pose.T[[1, 3]])
         return values
 
     def _faceless(self) -> list[Check]:
-        """The brighter parts of the picture stand in for the skin."""
-        levels = [np.percentile(each.rgb[::4, ::4] @ measures.LUMA, 75) for each in self._glimpses]
-        values = {"light": float(np.median(levels))} if levels else {}
-        return [NO_FACE, *(judge(name, values.get(name), has_face=False) for name in _OWN[1:])]
+        """The picture stands in for the face, and its brighter parts for the skin."""
+        pixels = [each.rgb[::4, ::4].reshape(-1, 3) for each in self._glimpses]
+        levels = [np.percentile(each @ measures.LUMA, 75) for each in pixels]
+        values = {"light": float(np.median(levels)) if levels else None, "clipping": measures.burnt_share(pixels)}
+        checks = {name: judge(name, values.get(name), has_face=False) for name in _OWN} | {"face": NO_FACE}
+        if self._glimpses and not (largest := judge("face_size", min(self._glimpses[-1].size))).ok:
+            finding = "The picture is too small for a face: {} × {} px.".format(*self._glimpses[-1].size)
+            checks["face_size"] = replace(largest, finding=finding)
+        return list(checks.values())
 
     def _shake(self, boxes: Sequence[Mapping[Glimpse, Box]]) -> float | None:
         """In widths of the largest face, a second."""

@@ -12,8 +12,9 @@ LUMA = np.array([0.2126, 0.7152, 0.0722])
 FLICKER_BPM, HUNTING_BPM = (42.0, 900.0), (8.0, 35.0)
 _BURNT = 248  # a codec's ripples keep clipped skin a little under 255
 _BOUNCE_SPM = (18.0, 240.0)  # a run that is slowed 8 times, to a sprint
-# Amplitudes, in face widths. A slow walk lifts the head by less, and a squat by more.
-_RUNNING_BOUNCE = (0.12, 0.6)
+# Amplitudes, in face widths. Filmed runners show 0.2 to 0.35. A walk lifts the head by less, and a squat by more.
+_RUNNING_BOUNCE = (0.17, 0.6)
+_STEADY_ROLL = np.radians(6)  # a runner's head stays upright, and one that does sit-ups does not
 
 
 def frame_rate(time_s: np.ndarray) -> float | None:
@@ -47,9 +48,12 @@ def light_swings(time_s: np.ndarray, room: np.ndarray) -> tuple[float | None, fl
     return 100 * float(fast), 100 * float(slow)
 
 
-def running_cadence(time_s: np.ndarray, height: np.ndarray) -> float | None:
-    """Steps a minute, if the head's height (frames,), in face widths, bounces as far and as evenly as a runner's."""
-    if len(time_s) < 12 or np.ptp(time_s) < 2:
+def running_cadence(time_s: np.ndarray, height: np.ndarray, roll: np.ndarray) -> float | None:
+    """Steps a minute, if the head bounces as far, as evenly and as upright as a runner's.
+
+    `height` (frames,) is in face widths, and `roll` (frames,) in radians.
+    """
+    if len(time_s) < 12 or np.ptp(time_s) < 2 or np.median(np.abs(roll - np.median(roll))) > _STEADY_ROLL:
         return None
     height, rate_hz = _even(time_s, height)
     found = []

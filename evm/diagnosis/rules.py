@@ -47,8 +47,8 @@ RULES = {
     ),
     "pose": Rule(
         "Pose",
-        45,
-        70,
+        65,
+        80,
         0,
         "The face is turned {:.0f}° from the camera.",
         "Too little of the face shows.",
@@ -65,8 +65,8 @@ RULES = {
     ),
     "clipping": Rule(
         "Clipping",
-        0.3,
-        0.7,
+        0.35,
+        0.55,
         2,
         "The face is {:.0%} burnt out.",
         "The picture is too bright.",
@@ -140,7 +140,7 @@ NO_FACE = Check(
     "face",
     False,
     0.0,
-    "Film the face from the front, uncovered, with room around the head.",
+    "Film the face closer and from the front, neither dark nor burnt out, with room around the head.",
     "No face was found.",
     "To measure other skin, mark a box with --region NAME=X,Y,W,H.",
 )
@@ -155,7 +155,7 @@ def judge(name: str, value: float | None, person: int | None = None, *, has_face
     value = round(float(value), rule.digits)
     finding, badness = rule.finding.format(value), rule.badness(value)
     if not has_face:
-        finding = finding.replace("skin's", "picture's")
+        finding = finding.replace("The skin", "The picture").replace("The face", "The picture")
     if badness <= 0:
         return Check(name, True, value, finding=finding.replace(" only", ""), person=person)
     finding = f"{rule.fault} {finding}" if badness > 1 else finding

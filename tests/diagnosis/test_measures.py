@@ -38,23 +38,27 @@ def test_a_black_room_tells_nothing():
 @pytest.mark.parametrize("spm", [21, 41, 80, 165])
 def test_a_runners_bounce_is_counted_at_any_speed(spm):
     height = 0.22 * rhythm(spm) + 0.04 * rhythm(2 * spm) + 0.03 * TIME_S
-    assert measures.running_cadence(TIME_S, height) == pytest.approx(spm, abs=2)
+    assert measures.running_cadence(TIME_S, height, 0.05 * rhythm(40)) == pytest.approx(spm, abs=2)
 
 
 @pytest.mark.parametrize(
     "height",
-    [0.07 * rhythm(80), 1.2 * rhythm(25), 0 * TIME_S, np.random.default_rng(0).normal(0, 0.04, len(TIME_S)).cumsum()],
+    [0.12 * rhythm(90), 1.2 * rhythm(25), 0 * TIME_S, np.random.default_rng(0).normal(0, 0.04, len(TIME_S)).cumsum()],
     ids=["slow walk", "squats", "still", "wandering"],
 )
 def test_other_movement_is_no_run(height):
-    assert measures.running_cadence(TIME_S, height) is None
+    assert measures.running_cadence(TIME_S, height, 0.05 * rhythm(40)) is None
+
+
+def test_sit_ups_are_no_run():
+    assert measures.running_cadence(TIME_S, 0.4 * rhythm(25), 0.4 * rhythm(25)) is None
 
 
 @given(st.lists(st.floats(0.002, 1.5), max_size=40), st.floats(0, 255))
 def test_any_times_give_a_number_or_none(steps_s, level):
     time_s = np.cumsum(steps_s)
     swings = measures.light_swings(time_s, np.full((len(time_s), 2, 3), level))
-    found = [measures.frame_rate(time_s), measures.running_cadence(time_s, np.sin(time_s)), *swings]
+    found = [measures.frame_rate(time_s), measures.running_cadence(time_s, np.sin(time_s), 0 * time_s), *swings]
     assert all(value is None or np.isfinite(value) for value in found)
 
 
