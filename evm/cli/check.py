@@ -34,11 +34,11 @@ def _text(checkup: Checkup) -> str:
             lines.append(f"Person {person}" if person else "The whole picture")
         lines += [_line(each) for each in checkup.checks if each.person == person]
     faults = ", ".join(dict.fromkeys(RULES[each.name].title.lower() for each in checkup.faults))
-    verdict = f"A rate is unlikely. Change: {faults}." if faults else "Nothing in this set-up rules out a rate."
+    verdict = f"A right rate is unlikely. Not ok: {faults}." if faults else "Nothing in this set-up rules out a rate."
     return "\n".join([*lines, verdict])
 
 
 def _line(check: Check) -> str:
     state = "NOT OK" if not check.ok else "-" if check.value is None else "fair" if check.advice else "ok"
-    words = " ".join(part for part in (check.finding, check.advice, check.hint) if part)
-    return f"{state:<7}{RULES[check.name].title:<14}{words}"
+    head = f"{state:<8}{RULES[check.name].title:<14}"
+    return head + f"\n{' ' * len(head)}".join(part for part in (check.finding, check.advice, check.hint) if part)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from evm.cli.main import DONE, NO_RATE, say
 from evm.diagnosis import explain
+from evm.diagnosis.rules import NO_FACE
 from evm.report.headline import cadence_spm, doubt, name_of, why_no_rate
 from evm.result import Person, Result
 
@@ -15,7 +16,8 @@ def summary(result: Result) -> str:
 def status_of(result: Result) -> int:
     """The exit status. It says why rates are missing, and what to change."""
     if not result.people:
-        say(" ".join([f"No face was found in {result.video.name}.", *(each.text for each in explain(result))]))
+        words = (each.text.removeprefix(f"{NO_FACE.finding} ") for each in explain(result))
+        say(" ".join([f"No face was found in {result.video.name}.", *words]))
     for person in result.people:
         if causes := explain(result, person):
             whom = f" for person {person.id}" if len(result.people) > 1 else ""

@@ -20,8 +20,7 @@ _BEHIND: dict[str, tuple[Sequence[str], str, str]] = {
     ),
     "weak_signal": (
         tuple(RULES),
-        "No check of the set-up explains it. Bare the forehead and cheeks, turn off beauty filters, and film 30 s or "
-        "more.",
+        "Bare the forehead and cheeks, turn off beauty filters, keep the light steady, and film 30 s or more.",
         "",
     ),
     "matches_cadence": (
@@ -86,9 +85,7 @@ def causes(reason: str | None, checks: Iterable[Check], person: int | None = Non
     faults = [Cause.of(each) for each in own if not each.ok]
     near = [Cause.of(each) for each in own if each.ok]
     itself = Cause(reason, REASONS.get(reason, ""), advice, hint)
-    if faults or (near and reason in ("weak_signal", "no_face")):
-        return tuple(faults or near)
-    return (itself,)
+    return tuple(faults or (near if reason in ("weak_signal", "no_face") else []) or [itself])
 
 
 def checks_of(result: Result) -> tuple[Check, ...]:

@@ -72,11 +72,15 @@ class Inspector:
         seen = {number: roi for number, roi in rois.items() if len(roi) and roi.time_s[-1] >= time_s[0]}
         boxes = {number: self._boxes(roi) for number, roi in seen.items()}
         values = {number: self._values(roi, boxes[number], time_s, settings) for number, roi in seen.items()}
-        checks = [judge(name, own[name], number) for number, own in values.items() for name in _OWN]
+        checks = [
+            judge(name, values[number][name], number, subject="face" if roi.region.is_on_faces else "box")
+            for number, roi in seen.items()
+            for name in _OWN
+        ]
         shared = {"frame_rate": measures.frame_rate(time_s), "shake": self._shake(list(boxes.values()))}
         for name in ("flicker", "exposure"):  # what one person sees of the room may be another person
             shared[name] = min((value for own in values.values() if (value := own[name]) is not None), default=None)
-        whole = {name: judge(name, value, has_face=bool(seen)) for name, value in shared.items()}
+        whole = {name: judge(name, value, subject="face" if seen else "picture") for name, value in shared.items()}
         if measurements is None:
             measurements = (measure(roi.signals(), [(time_s[0], time_s[-1])], settings) for roi in seen.values())
         whole["compression"] = self._compression(measurements)
@@ -128,7 +132,7 @@ class Inspector:
         pixels = [each.rgb[::4, ::4].reshape(-1, 3) for each in self._glimpses]
         levels = [np.percentile(each @ measures.LUMA, 75) for each in pixels]
         values = {"light": float(np.median(levels)) if levels else None, "clipping": measures.burnt_share(pixels)}
-        checks = {name: judge(name, values.get(name), has_face=False) for name in _OWN} | {"face": NO_FACE}
+        checks = {name: judge(name, values.get(name), subject="picture") for name in _OWN} | {"face": NO_FACE}
         if self._glimpses and not (largest := judge("face_size", min(self._glimpses[-1].size))).ok:
             finding = "The picture is too small for a face: {} × {} px.".format(*self._glimpses[-1].size)
             checks["face_size"] = replace(largest, finding=finding)

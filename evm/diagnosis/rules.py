@@ -16,7 +16,7 @@ class Rule:
     good: float
     limit: float
     digits: int  # after the point
-    finding: str  # with a place for the value
+    finding: str  # with a place for the value; it and `fault` may name the `subject` and its `surface`
     fault: str  # what is wrong past the limit
     advice: str  # may have a place for `good`
     hint: str = ""
@@ -32,8 +32,8 @@ RULES = {
         0.9,
         0.75,
         2,
-        "The person is in view in only {:.0%} of the frames.",
-        "The face is lost too often.",
+        "The person is in view in {:.0%} of the frames.",
+        "The {subject} is lost too often.",
         "Fix the camera in front of the person, at head height, with room around the head.",
     ),
     "face_size": Rule(
@@ -41,8 +41,8 @@ RULES = {
         100,
         50,
         0,
-        "The face is {:.0f} px wide.",
-        "The face is too small.",
+        "The {subject} is {:.0f} px wide.",
+        "The {subject} is too small.",
         "Move the camera closer or record at a higher resolution, to make it {good:g} px wide or more.",
     ),
     "pose": Rule(
@@ -50,7 +50,7 @@ RULES = {
         65,
         80,
         0,
-        "The face is turned {:.0f}° from the camera.",
+        "The {subject} is turned {:.0f}° from the camera.",
         "Too little of the face shows.",
         "Put the camera where the person looks.",
     ),
@@ -59,7 +59,7 @@ RULES = {
         60,
         35,
         0,
-        "The skin's brightness is {:.0f} of 255.",
+        "The {surface}'s brightness is {:.0f} of 255.",
         "The picture is too dark.",
         "Put a steady light in front of the person, and none behind, to bring the skin to {good:g} or more.",
     ),
@@ -68,7 +68,7 @@ RULES = {
         0.35,
         0.55,
         2,
-        "The face is {:.0%} burnt out.",
+        "The {subject} is {:.0%} burnt out.",
         "The picture is too bright.",
         "Lower the exposure, or move the light back.",
     ),
@@ -146,17 +146,19 @@ NO_FACE = Check(
 )
 
 
-def judge(name: str, value: float | None, person: int | None = None, *, has_face: bool = True) -> Check:
-    """The check of this name in `RULES`, for a value in its unit. One that could not be measured is ok."""
+def judge(name: str, value: float | None, person: int | None = None, *, subject: str = "face") -> Check:
+    """The check of this name in `RULES`, for a value in its unit. One that could not be measured is ok.
+
+    `subject` is what was measured: a "face", a "box", or the "picture" where there is no face.
+    """
     rule = RULES[name]
     if value is None or not math.isfinite(value):
-        why = _UNMEASURED.get(name, "Too few frames show it.") if has_face else "It takes a face to tell."
+        why = _UNMEASURED.get(name, "Too few frames show it.") if subject != "picture" else "It takes a face to tell."
         return Check(name, True, None, finding=why, person=person)
     value = round(float(value), rule.digits)
-    finding, badness = rule.finding.format(value), rule.badness(value)
-    if not has_face:
-        finding = finding.replace("The skin", "The picture").replace("The face", "The picture")
+    badness = rule.badness(value)
+    finding = f"{rule.fault} {rule.finding}" if badness > 1 else rule.finding
+    finding = finding.format(value, subject=subject, surface="picture" if subject == "picture" else "skin")
     if badness <= 0:
-        return Check(name, True, value, finding=finding.replace(" only", ""), person=person)
-    finding = f"{rule.fault} {finding}" if badness > 1 else finding
+        return Check(name, True, value, finding=finding, person=person)
     return Check(name, badness <= 1, value, rule.advice.format(good=rule.good), finding, rule.hint, person)
