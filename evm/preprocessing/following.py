@@ -152,7 +152,7 @@ class Follower:
 
     def is_dressed_like(self, other: Follower) -> bool:
         """Whether the two have been seen with hair and clothes of about the same colours."""
-        return bool(least_changes(np.array(self._colours), np.array(other._colours))[1:].max() < 2)
+        return bool(least_changes(np.array(self._colours), np.array(other._colours))[1:].max() < 2.3)
 
     def resume(self, frame: Frame, placement: np.ndarray) -> None:
         """Go on from this place, which is known to show the face."""
