@@ -49,7 +49,7 @@ class Follower:
         self.placement = Face.of(box).placement
         self.carried: np.ndarray | None = self.placement
         self.face = Face.of(box).mapped(np.linalg.inv(self.placement))
-        self.seen_s = self.proven_s = self._asked_s = self._tried_s = frame.time_s
+        self.seen_s = self.proven_s = self._detected_s = self._asked_s = self._tried_s = frame.time_s
         self.likeness = 1.0
         self._make_registrar, self._is_face = make_registrar, is_face
         self._halvings = canvas.halvings_for(self.placement)
@@ -109,12 +109,19 @@ class Follower:
         self.carried = self.placement if carried is None else carried
         if is_known := view in self._views and match.likeness > _SAME:
             self._prove()
-        if is_there and frame.time_s - self._asked_s >= _ASK_S[is_known]:
+        # A view that was learned as the face faded or left may hold little but the room. It needs the detector too.
+        if not is_there or (is_known and view is self._views[0]):
+            self._detected_s = frame.time_s
+        if is_there and frame.time_s - self._asked_s >= _ASK_S[is_known and frame.time_s - self._detected_s < 2]:
             self._ask(frame, is_there, is_known)
         if is_there and self.likeness < _SAME:
             self._view = self._new_view()
-        if frame.time_s - self.proven_s >= _UNPROVEN_S:
-            (self._view, self.placement), self.seen_s, self.has_strayed = self._home, self.proven_s, True
+        if frame.time_s - (last_s := min(self.proven_s, self._detected_s)) >= _UNPROVEN_S:
+            if is_known and view in self._views[1:]:
+                self._views.remove(view)
+            self._view, self.placement = self._views[0], self._home[1]
+            self.seen_s = self.proven_s = last_s
+            self.has_strayed = True
         return not self.has_strayed
 
     def hide(self) -> None:
@@ -163,7 +170,7 @@ class Follower:
         look = look_at(crop, placement)
         view = max(self._views, key=lambda view: view.look @ look)
         self._accept(frame, crop, view, Match(placement, float(view.look @ look), look))
-        self.carried, self._tried_s = None, frame.time_s
+        self.carried, self._tried_s, self._detected_s = None, frame.time_s, frame.time_s
         if self.likeness < _SAME:
             self._keep(self._new_view())
         self._prove()
@@ -238,6 +245,7 @@ class Follower:
         self._asked_s, here = frame.time_s, Face.at(self.placement)
         if not (found := is_there(here)):
             return
+        self._detected_s = frame.time_s
         if isinstance(found, tuple):
             face = Face.of(found)
             face = face if face.tilt is not None else face.tilted(here.tilt or 0)

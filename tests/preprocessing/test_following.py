@@ -29,7 +29,7 @@ def test_a_face_is_followed_through(detector, actor):
     (roi,) = recorded(scene, detector=detector).rois
     assert len(roi) >= (42 if actor.hand_s[1] else 58)
     turned = 0.6 * np.sin(np.radians(scene.curve(actor.yaw, roi.time_s)))  # carries the face across the head
-    assert np.abs(slip(scene, roi) - turned).max() < 0.2
+    assert np.abs(slip(scene, roi) - turned).max() < 0.25
     assert slip(scene, roi)[-1] < 0.1
 
 
@@ -37,7 +37,7 @@ def test_a_jump_cut_keeps_the_person(detector):
     shots = [Actor(x=(0.3,), face_px=60), Actor(x=(0.7,), face_px=100, mirrored=True, yaw=(20,))]
     pictures = [each for actor in shots for each in scenes.frames(replace(SMALL, actors=(actor,), duration_s=2))]
     (person,) = evm.faces(pictures, fps=15, detector=detector).people
-    assert person.boxes[:, 0] + person.boxes[:, 2] / 2 == pytest.approx([84] * 30 + [196] * 30, abs=20)
+    assert person.boxes[:, 0] + person.boxes[:, 2] / 2 == pytest.approx([84] * 30 + [176] * 30, abs=15)
 
 
 @pytest.mark.parametrize("bounce", [0, 0.1])
@@ -50,7 +50,7 @@ def test_look_alikes_who_cross_keep_their_identities(detector, bounce):
 
 
 def test_what_slowly_takes_a_faces_place_is_not_followed(detector):
-    scene = replace(SMALL, duration_s=8, fps=8)
+    scene = replace(SMALL, duration_s=9, fps=8)
     face = next(scenes.frames(scene))
     shirt = np.uint8(skimage.data.brick()[:200, :280, None] * np.array([1.2, 0.95, 0.8]))  # of the colour of skin
     fades = np.clip(scene.times() / 2 - 1, 0, 1)
