@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 Band = tuple[float, float]  # low and high, in bpm
+_MOST_AT_ONCE = 1 << 17  # samples, so that an hour of patches is not all transformed together
 
 
 def fastest_bpm(rate_hz: float) -> float:
@@ -57,8 +58,12 @@ def analytic(values: np.ndarray, rate_hz: float, band_bpm: Band) -> np.ndarray:
 
 def baseband(values: np.ndarray, phase: np.ndarray, rate_hz: float, span_s: float) -> np.ndarray:
     """The complex amplitude of the rhythm that has this phase, averaged over `span_s`."""
-    turn = np.exp(-1j * phase).reshape(-1, *[1] * (values.ndim - 1)).astype(np.result_type(values, np.complex64))
-    return 2 * smooth(values * turn, span_s * rate_hz)
+    count, half = len(values), min(int(span_s * rate_hz / 2), len(values))
+    kernel, size = np.hanning(2 * half + 3)[1:-1], _fast_size(count + 2 * half)
+    # The same as `smooth`, by FFT, which is far quicker for long spans.
+    rows = np.vstack([values.reshape(count, -1).T * np.exp(-1j * phase), np.ones(count)])
+    sums = np.fft.ifft(np.fft.fft(rows, size) * np.fft.fft(kernel, size))[:, half : half + count]
+    return (2 * sums[:-1] / sums[-1].real).T.reshape(values.shape).astype(np.result_type(values, np.complex64))
 
 
 def phase_of(time_s: np.ndarray, bpm: np.ndarray, count: int, rate_hz: float) -> np.ndarray:
@@ -110,22 +115,33 @@ def _filtered(values: np.ndarray, rate_hz: float, band_bpm: Band, *, analytic: b
     gain = np.sin(np.pi / 2 * np.interp(bpm, [0.7 * low, low, high, 1.2 * high], [0, 1, 1, 0])) ** 2
     flat = values.reshape(count, -1)
     result = np.empty(flat.shape, np.result_type(values, np.complex64 if analytic else np.float32))
-    for number, column in enumerate(flat.T):
+    step = max(1, _MOST_AT_ONCE // size)
+    for first in range(0, flat.shape[1], step):
         # Without its slow part the signal can be padded with zeros, and its ends do not ring.
-        column = column.astype(float)
-        passed = np.fft.rfft(column - _trend(column, 2 * 60 / low * rate_hz), size) * gain
-        result[:, number] = (np.fft.ifft(2 * passed, size) if analytic else np.fft.irfft(passed, size))[:count]
+        rows = np.ascontiguousarray(flat[:, first : first + step].T, float)
+        passed = np.fft.rfft(rows - _trend(rows, 2 * 60 / low * rate_hz), size) * gain
+        rows = np.fft.ifft(2 * passed, size) if analytic else np.fft.irfft(passed, size)
+        result[:, first : first + step] = rows[:, :count].T
     return result.reshape(values.shape)
 
 
-def _trend(column: np.ndarray, samples: float) -> np.ndarray:
-    """A moving mean that carries on straight at the ends."""
-    half = min(int(samples / 2), len(column) - 1)
+def _trend(rows: np.ndarray, samples: float) -> np.ndarray:
+    """A moving mean of each row that carries on straight at the ends."""
+    count = rows.shape[1]
+    half, mean = min(int(samples / 2), count - 1), rows.mean(axis=1, keepdims=True)
     if half < 2:
-        return np.full_like(column, column.mean())
+        return mean
     ends = []
-    for part in (column[: 2 * half], column[::-1][: 2 * half]):
-        places = np.arange(len(part)) - (len(part) - 1) / 2
-        ends.append(part.mean() + part @ places / (places @ places) * (places[0] + np.arange(-half, 0)))
-    kernel = np.hanning(2 * half + 1)
-    return np.convolve(np.concatenate([ends[0], column, ends[1][::-1]]), kernel / kernel.sum(), "valid")
+    for part in (rows[:, : 2 * half], rows[:, ::-1][:, : 2 * half]):
+        places = np.arange(part.shape[1]) - (part.shape[1] - 1) / 2
+        slopes = part @ places / (places @ places)
+        ends.append(part.mean(axis=1, keepdims=True) + np.outer(slopes, places[0] + np.arange(-half, 0)))
+    kernel, size = np.hanning(2 * half + 1), _fast_size(count + 2 * half)
+    extended = np.fft.rfft(np.hstack([ends[0], rows, ends[1][:, ::-1]]) - mean, size)
+    return mean + np.fft.irfft(extended * np.fft.rfft(kernel / kernel.sum(), size), size)[:, 2 * half :][:, :count]
+
+
+def _fast_size(count: float) -> int:
+    """A length of at least `count` whose FFT is quick."""
+    power = 1 << int(np.ceil(np.log2(count)))
+    return 3 * power // 4 if 3 * power // 4 >= count else power

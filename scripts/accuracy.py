@@ -1,54 +1,96 @@
-"""Make the tables of docs/accuracy.md, with the default settings. Takes about 5 minutes once the clips are rendered."""
+"""Make the tables of docs/accuracy.md, with the default settings. Takes about 15 minutes, after rendering."""
 
+import argparse
 import tempfile
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import cv2
 import numpy as np
-from judging import HEADS, REAL, RENDERED, SHAKEN, Errors, cases, clip, put_table, traces
+from disturbed import Disturbed
+from judging import HEADS, REAL, RENDERED, SETS, SHAKEN, Errors, clip, extracted, kept, put_table, recordings
 
 import evm
+from evm.scoring.windows import measure, searching, window_spans
+from evm.signals import Signals
+from evm.streaming.rater import LOOKAHEAD_S, PAST_S
 from evm.video import open_video
 
-R, S = cases.Runner, cases.Scene
-# Never used for tuning: other pairings of portrait and effort, and other seeds, rates and frame rates.
-UNSEEN = {
-    "walk-24fps": S((R(cases.DARK2, (92, 86, 99), (118, 121), 0.5, pulse=0.004),), 901, 40, fps=24),
-    "run-60fps": S((R(cases.LIGHT, (151, 163), (178, 180), 1, pulse=0.004),), 902, 30, fps=60, kbit_per_s=6000),
-    "dark-run-24fps": S((R(cases.DARK, (128, 139), (163, 165), 1, pulse=0.003),), 903, 40, fps=24),
-    "dark-far": S((R(cases.DARK, (104, 111), (146,), 0.85, pulse=0.004, face_px=72),), 904, 40),
-    "masked-crossing": S((R(cases.BROWN, (178, 156, 134), (157, 155), 0.9, pulse=0.005, masked=True),), 905, 50),
-    "rest-60fps": S((R(cases.DARK2, (58, 62), (100,), 0),), 906, 20, fps=60, kbit_per_s=6000, flicker_per_min=112),
-    "pair-away": S(
-        (R(cases.LIGHT, (141, 147), (171,), 1, x=0.27, away_s=(14, 27)), R(cases.FAIR, (97, 103), (123,), 0.5, x=0.73)),
-        907,
-        45,
-    ),
-    "no-pulse-24fps": S((R(cases.DARK2, (120,), (142, 149), 0.85, pulse=0),), 908, 40, fps=24),
-    "no-pulse-compressed": S((R(cases.BROWN, (120,), (116,), 0.5, pulse=0),), 909, 40, kbit_per_s=900),
-}
+SETTINGS = evm.Settings()
+SWEEP_SEEDS = range(2000, 2060)  # neither tuned on nor fitted on
 STABILIZERS = ("features", "face")
-THESIS_CASES, SCORERS = ("walk", "jog", "run"), ("peaks", "bands", "fft")
 
 
-def errors_of(job):
-    (path, truths), options = job
-    warnings.simplefilter("ignore", evm.EvmWarning)
-    return Errors.of([person.windows for person in evm.rate(path, **options).people], truths)
+def put(name, heads, rows):
+    put_table("accuracy.md", name, heads, rows)
 
 
-def with_cadence(errors):
-    cadence = errors.column(3)
-    return [*errors.cells(), f"{np.nanmax(cadence):.1f}" if np.isfinite(cadence).any() else "–", errors.miscounted]
+def windows_of(signals, end_s):
+    settings, _ = searching(SETTINGS, [signals], 30)
+    return measure(signals, window_spans(0, end_s, settings), settings).windows
 
 
-def confidence_row(label, errors):
-    rated = np.isfinite(errors.column(1))
-    sure = rated & (errors.column(2) >= 0.9)
-    right = np.abs(errors.column(1) - errors.column(0))[sure] <= 5
-    return [label, len(rated), f"{sure.mean():.0%}", f"{right.mean():.1%}"]
+def errors_of(recording, cache):
+    """A recording in which no face was found counts as giving no rate."""
+    signals, (time_s, _) = recording.signals(cache), recording.truth
+    windows = windows_of(signals or Signals.from_trace([], np.empty((0, 3))), time_s[-1])
+    return Errors.of([windows], [recording.truth_file])
+
+
+def real_sets(cache):
+    found = {name: {each.path: errors_of(each, cache) for each in recordings(name)} for name in SETS}
+    groups = {f"`{name}`": list(each.values()) for name, each in found.items()}
+    groups = {
+        "`seated`, videos only": [each for path, each in found["seated"].items() if path.suffix == ".mp4"]
+    } | groups
+    rows = [
+        [label, len(each), len((total := sum(each, Errors())).rows), *total.cells()] for label, each in groups.items()
+    ]
+    put("sets", ["Set", "Recordings", "Windows", *HEADS], rows)
+
+
+def live(cache):
+    """Each third window from what `evm live` has at that moment: some of the past, and a little of what follows."""
+    whole = rolling = Errors()
+    for video in (each for each in recordings("seated") if each.path.suffix == ".mp4"):
+        signals = video.signals(cache)
+        windows = windows_of(signals, signals.time_s[-1])[::3]
+        known = [
+            (signals.time_s >= each.start_s - PAST_S) & (signals.time_s < each.end_s + LOOKAHEAD_S) for each in windows
+        ]
+        found = [
+            measure(signals[part], [(each.start_s, each.end_s)], SETTINGS).windows[0]
+            for each, part in zip(windows, known, strict=True)
+        ]
+        whole, rolling = (
+            whole + Errors.of([windows], [video.truth_file]),
+            rolling + Errors.of([found], [video.truth_file]),
+        )
+    put("live", ["Measured as", *HEADS[:3]], [["`evm rate`", *whole.cells()[:3]], ["`evm live`", *rolling.cells()[:3]]])
+
+
+def cases(cache):
+    rows = {}
+    for name in REAL + SHAKEN + RENDERED:
+        path, truths = clip(name)
+        people, end_s = kept(cache, f"cases.{name}", lambda path=path: extracted(path, SETTINGS))
+        errors = Errors.of([windows_of(signals, end_s) for signals, _ in people], truths)
+        cadence = errors.column(3)
+        worst = f"{np.nanmax(cadence):.1f}" if np.isfinite(cadence).any() else "–"
+        rows[name] = [f"`{name}`", *errors.cells(), worst, errors.miscounted]
+    put("shaken", ["Case", *HEADS[:3]], [rows[name][:4] for name in REAL + SHAKEN])
+    put("rendered", ["Case", *HEADS, "Worst cadence error", "People miscounted"], [rows[name] for name in RENDERED])
+
+
+def sweep(cache):
+    found = {"Exposure hunts": Errors(), "The head bobs": Errors(), "Both": Errors()}
+    for seed in SWEEP_SEEDS:
+        drawn = Disturbed.drawn(seed, pulse=0 if seed % 3 else 0.003)
+        windows = windows_of(kept(cache, f"disturbed.{seed}", drawn.signals), drawn.scene.duration_s)
+        label = (
+            "The head bobs" if not drawn.swing_depth else "Both" if drawn.scene.actors[0].bounce else "Exposure hunts"
+        )
+        found[label] += Errors.of([windows], [np.column_stack(drawn.truth)])
+    put("sweep", ["Disturbance", *HEADS], [[label, *errors.cells()] for label, errors in found.items()])
 
 
 def face_movement(stabilizer):
@@ -64,38 +106,18 @@ def face_movement(stabilizer):
     return np.sqrt(np.mean(np.sum(shifts**2, axis=1))) / face_px
 
 
+def steadiness(cache):
+    put("steadiness", ["Stabilizer", "Movement"], [[f"`{name}`", f"{face_movement(name):.2%}"] for name in STABILIZERS])
+
+
 def main():
-    inputs = {name: clip(name) for name in REAL + SHAKEN + RENDERED}
-    inputs |= {name: cases.prepare(f"unseen-{name}", cases.Case(scene)) for name, scene in UNSEEN.items()}
-    by_trace = {path.stem: (path, truths) for path, truths in traces()}
-    jobs = {name: (each, {}) for name, each in (inputs | by_trace).items()}
-    for scorer in SCORERS:  # with no confidence gate, which would hide a scorer's bad windows
-        jobs |= {
-            (scorer, name): (inputs[name], {"scorer": scorer, "window": 20, "min_confidence": 0})
-            for name in THESIS_CASES
-        }
-    with ProcessPoolExecutor(2) as pool:
-        found = dict(zip(jobs, pool.map(errors_of, jobs.values()), strict=True))
-        movement = dict(zip(STABILIZERS, pool.map(face_movement, STABILIZERS), strict=True))
-
-    def pooled(names):
-        return sum((found[name] for name in names), Errors())
-
-    def put(name, heads, rows):
-        put_table("accuracy.md", name, heads, rows)
-
-    rows = [[f"`{name}`", *found[name].cells()[:3]] for name in (*REAL, *by_trace)]
-    put("real", ["Recording", *HEADS[:3]], [*rows, ["**All traces**", *pooled(by_trace).cells()[:3]]])
-    put("shaken", ["Case", *HEADS[:3]], [[f"`{name}`", *found[name].cells()[:3]] for name in SHAKEN])
-    heads = ["Case", *HEADS, "Worst cadence error", "People miscounted"]
-    for table, names in (("rendered", RENDERED), ("unseen", UNSEEN)):
-        put(table, heads, [[f"`{name}`", *with_cadence(found[name])] for name in names])
-    groups = {"Real traces": by_trace, "Simulated cases": RENDERED, "Simulated, not tuned on": UNSEEN}
-    heads = ["Footage", "Windows", "Confidence of 0.9 or more", "Of those, within 5 bpm"]
-    put("confidence", heads, [confidence_row(label, pooled(names)) for label, names in groups.items()])
-    rows = [[f"`{scorer}`", f"{pooled((scorer, name) for name in THESIS_CASES).percent:.2f}%"] for scorer in SCORERS]
-    put("steadiness", ["Stabilizer", "Movement"], [[f"`{name}`", f"{rms:.2%}"] for name, rms in movement.items()])
-    put("scorers", ["Scorer", "Mean error"], rows)
+    tables = {"sets": real_sets, "live": live, "cases": cases, "sweep": sweep, "steadiness": steadiness}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=tables, action="append", help="make these tables and no others")
+    parser.add_argument("--cache", type=Path, help="keep extracted signals here; empty it when the extraction changes")
+    args = parser.parse_args()
+    for name in args.only or tables:
+        tables[name](args.cache)
 
 
 if __name__ == "__main__":

@@ -1,151 +1,141 @@
-"""Fit the weights of evm/scoring/confidence.py, on simulated scenes that no other check uses.
+"""Fit the weights of evm/scoring/confidence.py, on real recordings and simulated scenes together.
 
-Most scenes are made as patch signals, which is fast enough for thousands. Some are rendered and compressed.
-Prints the weights, and how well they hold on scenes that were left out of the fit. Takes about 4 minutes.
+It writes the weights, the probes by which a test notices that the chain has changed since, and the tables of
+docs/accuracy.md on how well the confidence holds for people who were left out of the fit. Takes about 8 minutes.
 """
 
 import argparse
-import tempfile
+import json
+import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import scenes
-from evm.pipeline.inputs import open_source
-from scipy.optimize import minimize
-from scipy.special import expit
+from disturbed import Disturbed
+from judging import ROOT, SETS, kept, put_table, recordings, true_bpm
+from probes import PROBES_FILE, probes
+from synthetic import synthetic
 
-from evm import dsp
-from evm.pipeline.rate import record
-from evm.scoring.confidence import features
-from evm.scoring.windows import measure, window_spans
+from evm.scoring import confidence
+from evm.scoring.windows import SEARCH_BPM, measure, window_spans
 from evm.settings.schema import Settings
-from evm.signals import Signals
 
-FIRST_SEED = 70_000
-PULSELESS = 0.2  # share of the scenes
-SETTINGS = Settings(step_s=2)
+SETTINGS = Settings()
+SYNTHETIC_SEEDS, DISTURBED_SEEDS = range(70_000, 70_300), range(60)
+PARTS_S = (10, 14, 25)  # of each real recording, because short clips and the start of a live stream have no long record
+SIMULATED, SIMULATED_WORTH = ("synthetic", "disturbed"), 0.3  # together they then weigh about as the real ones do
+FOLDS = 5  # of the simulated scenes
+BINS = ((0, 0.3), (0.3, 0.6), (0.6, 0.8), (0.8, 0.95), (0.95, 1))
 
 
-def drift(rng, count, samples):
-    """Smooth noise of about unit variance."""
-    return dsp.smooth(rng.normal(size=count + 2 * int(samples)), samples)[int(samples) :][:count] * np.sqrt(
-        samples / 1.5
+@dataclass
+class Examples:
+    """The windows of one recording."""
+
+    kind: str
+    person: str  # all of a person's recordings are left out together
+    features: np.ndarray  # (windows, features)
+    off_bpm: np.ndarray  # (windows,) NaN with no pulse
+    chance: np.ndarray | None = None  # by weights that were fitted without this person
+
+    @property
+    def worth(self):
+        """Of each window in the fit. A recording counts by the root of its length, as its windows overlap."""
+        return (SIMULATED_WORTH if self.kind in SIMULATED else 1) / np.sqrt(len(self.off_bpm))
+
+    @classmethod
+    def of(cls, kind, person, signals, truth):
+        features, off_bpm = [], []
+        for segment in measure(signals, [], SETTINGS).segments:
+            for span in filter(segment.holds, window_spans(signals.time_s[0], signals.time_s[-1] + 0.1, SETTINGS)):
+                bpm, true = segment.score("ridge", span), true_bpm(truth, *span)
+                if true is not None and bpm not in SEARCH_BPM:  # a ridge outside the search gives no rate anyway
+                    features.append(confidence.features(segment.evidence, segment.columns(span)))
+                    off_bpm.append(abs(bpm - true))
+        return cls(kind, person, np.reshape(features, (-1, len(confidence.WEIGHTS))), np.array(off_bpm))
+
+
+def gathered(cache):
+    rng = np.random.default_rng(0)
+    for name in SETS:
+        for recording in recordings(name):
+            signals = recording.signals(cache)
+            if signals is None or np.ptp(signals.time_s) < 5:
+                continue
+            yield Examples.of(name, recording.person, signals, recording.truth)
+            for length_s in PARTS_S:
+                if (spare_s := np.ptp(signals.time_s) - length_s) > length_s:
+                    start_s = signals.time_s[0] + rng.integers(spare_s)
+                    part = signals[(signals.time_s >= start_s) & (signals.time_s < start_s + length_s)]
+                    if len(part.time_s) and np.ptp(part.time_s) > 5:
+                        yield Examples.of("parts", recording.person, part, recording.truth)
+    for seed in SYNTHETIC_SEEDS:
+        signals, bpm = synthetic(seed)
+        yield Examples.of("synthetic", f"fold {seed % FOLDS}", signals, (signals.time_s, bpm))
+    for seed in DISTURBED_SEEDS:
+        clip = Disturbed.drawn(seed, pulse=0 if seed % 3 else None)
+        signals = kept(cache, f"disturbed.{seed}", clip.signals)
+        yield Examples.of("disturbed", f"fold {seed % FOLDS}", signals, clip.truth)
+
+
+def fit(examples):
+    """Logistic regression by Newton's method."""
+    design, right = np.vstack([each.features for each in examples]), joined(examples, "off_bpm") <= 5
+    worth = np.concatenate([np.full(len(each.off_bpm), each.worth) for each in examples])
+    weights, restraint = np.zeros(design.shape[1]), 0.02
+    for _ in range(20):
+        chance = 1 / (1 + np.exp(-design @ weights))
+        bend = (design.T * worth * chance * (1 - chance)) @ design + restraint * np.eye(len(weights))
+        weights += np.linalg.solve(bend, design.T @ (worth * (right - chance)) - restraint * weights)
+    return weights.round(2)
+
+
+def joined(examples, name):
+    return np.concatenate([getattr(each, name) for each in examples])
+
+
+def judge(examples):
+    for person in {each.person for each in examples}:
+        weights = fit([each for each in examples if each.person != person])
+        for each in examples:
+            if each.person == person:
+                each.chance = np.round(1 / (1 + np.exp(-each.features @ weights)), 2)
+    groups = {
+        "Real recordings": [name for name in SETS if name != "implanted"],
+        "Parts of them, 10 to 25 s long": ["parts"],
+        "Real exercise, added pulse": ["implanted"],
+        "Simulated": SIMULATED,
+    }
+    rows = []
+    for label, kinds in groups.items():
+        chance, off_bpm = (
+            joined([each for each in examples if each.kind in kinds], name) for name in ("chance", "off_bpm")
+        )
+        right = [off_bpm[(chance >= low) & ((chance < high) | (high == 1))] <= 5 for low, high in BINS]
+        given = chance[np.isnan(off_bpm)] >= SETTINGS.min_confidence
+        cells = [f"{each.mean():.1%} of {len(each)}" if len(each) else "–" for each in right]
+        rows.append([label, *cells, f"{given.sum()} of {len(given)}" if len(given) else "–"])
+    put_table(
+        "accuracy.md",
+        "confidence",
+        ["Footage", *(f"{low} to {high}" for low, high in BINS), "Rates with no pulse"],
+        rows,
     )
-
-
-def coloured(rng, shape, rate_hz):
-    """Noise whose power falls with frequency by a random law. Its size is 1 per root hertz at 100 bpm."""
-    bpm = np.maximum(60 * np.fft.rfftfreq(shape[0], 1 / rate_hz), 20)
-    gain = (bpm / 100) ** -rng.uniform(0, 1) * np.sqrt(rate_hz / 2)
-    return np.fft.irfft(np.fft.rfft(rng.normal(size=shape[::-1])) * gain, shape[0]).T
-
-
-def simulated(rng):
-    """Signals, and the true rate at each of their times: a trace or a face, at rest or stepping."""
-    rate_hz = rng.choice([15, 24, 25, 30, 30])
-    time_s = np.arange(0, rng.choice([5, 7, 10, 12, 15, 20, 30, 40, 60, 60]), 1 / rate_hz)
-    count, steps, is_trace = len(time_s), rng.random() < 0.45, rng.random() < 0.35
-    patches = 1 if is_trace else 12
-    exercising = steps or rng.random() < 0.25
-    bpm = rng.uniform(85, 190) if exercising else rng.uniform(50, 95)
-    bpm += rng.uniform(0, 14 if exercising else 4) * drift(rng, count, 50 * rate_hz)
-    bpm += rng.uniform(0, 2 if exercising else 6) * np.sin(rng.uniform(1, 2.5) * time_s) + drift(
-        rng, count, 5 * rate_hz
-    )
-    bpm = bpm.clip(45, 215)
-    beat = dsp.phase_of(time_s, bpm, count, rate_hz)
-    pulse = (np.sin(beat) + rng.uniform(0.1, 0.5) * np.sin(2 * beat - 1)) * (1 + 0.2 * drift(rng, count, 6 * rate_hz))
-    blood = np.array([0.45, 1, 0.68]) + rng.normal(0, 0.07, 3)
-    strength = 0 if rng.random() < PULSELESS else np.exp(rng.uniform(np.log(0.0003), np.log(0.004)))
-    pulse *= np.exp(rng.uniform(0, 0.5) * drift(rng, count, 25 * rate_hz))
-    if rng.random() < 0.1:  # the pulse is there for only a part of the clip
-        gone = (time_s > rng.uniform(0, time_s[-1])) == (rng.random() < 0.5)
-        pulse[gone], bpm[gone] = 0, np.nan
-    change = -strength * pulse[:, None, None] * rng.uniform(0.5, 1.5, (patches, 1)) * blood
-    bursts = np.exp(rng.uniform(0, 0.7) * drift(rng, count, rng.uniform(2, 15) * rate_hz))[:, None, None]
-    change += 0.0004 * np.sqrt(patches) * coloured(rng, (count, patches, 3), rate_hz) * rng.uniform(0.5, 1)
-    change += 0.0002 * bursts * coloured(rng, (count, 1, 3), rate_hz)
-    change += 0.003 * rng.random() * bursts * coloured(rng, (count, 1, 1), rate_hz) * rng.normal(1, 0.1, 3)
-    pose = 0.0005 * coloured(rng, (count, 6), rate_hz)
-    if steps and not is_trace:
-        step = dsp.phase_of(time_s, rng.uniform(100, 180) + 2 * drift(rng, count, 5 * rate_hz), count, rate_hz)
-        gait = rng.uniform(0.03, 0.2) * (1 + 0.1 * drift(rng, count, 3 * rate_hz))
-        pose[:, :2] += gait[:, None] * np.column_stack([0.5 * np.sin(step / 2), np.sin(step) + 0.2 * np.sin(2 * step)])
-        for multiple, size in ((0.5, 0.02), (1, 0.05), (2, 0.01)):
-            wavering = 1 + 0.05 * drift(rng, count, 5 * rate_hz)
-            light = size * gait * wavering * np.sin(multiple * step + rng.uniform(0, 6))
-            change += light[:, None, None] * rng.normal(1, 0.5, (patches, 1)) * rng.normal(1, 0.15, 3)
-    key = None if is_trace else np.arange(count) % (rng.choice([1, 1, 2, 8]) * rate_hz) == 0
-    if key is not None:
-        age_s = time_s - np.maximum.accumulate(key * time_s)
-        error = np.exp(-age_s / rng.uniform(0.1, 1)) * (1 + 0.3 * rng.normal(size=count)[np.cumsum(key) - 1])
-        change += error[:, None, None] * rng.normal(0, rng.uniform(0, 0.003), 3)
-    colours = (np.array([170, 125, 105]) * np.exp(change)).astype(np.float32)
-    return Signals(
-        time_s, colours, np.ones(patches), None if is_trace else pose, key
-    ), bpm if strength else bpm * np.nan
-
-
-def rendered(rng):
-    """The same from a compressed video."""
-    bounce, pulse = rng.choice([0, 0.05, 0.15]), 0 if rng.random() < PULSELESS else rng.uniform(0.001, 0.004)
-    bpm = rng.uniform(90, 180) if bounce else rng.uniform(52, 100)
-    actor = scenes.Actor(
-        (bpm, bpm + rng.normal(0, 8)), (rng.uniform(100, 180),), bounce, pulse, tone=(rng.uniform(0.4, 1),) * 3
-    )
-    scene = scenes.Scene((actor,), rng.choice([12, 20, 30]), seed=int(rng.integers(FIRST_SEED, 10**6)))
-    with tempfile.TemporaryDirectory() as folder:
-        codec = (*scenes.H264, "-g", "30", "-crf", str(rng.integers(15, 26)))
-        rois = record(open_source(scenes.write(scene, Path(folder) / "a.mp4", codec), SETTINGS).frames(), SETTINGS).rois
-    signals = rois[0].signals()
-    return signals, scene.curve(actor.bpm, signals.time_s) * (1 if pulse else np.nan)
-
-
-def examples(signals, true_bpm):
-    """For each window: its features, whether it has no pulse, whether the ridge is within 5 bpm, and its weight."""
-    spans = window_spans(0, signals.time_s[-1] + 0.1, SETTINGS)
-    for segment in measure(signals, [], SETTINGS).segments:
-        for span in filter(segment.holds, spans):
-            inside = true_bpm[(signals.time_s >= span[0]) & (signals.time_s < span[1])]
-            truth = np.nanmean(inside) if np.isfinite(inside).any() else np.nan
-            # Each scene counts about alike, or the long ones would outvote the short.
-            yield (
-                *features(segment.evidence, segment.columns(span)),
-                np.isnan(truth),
-                abs(segment.score("ridge", span) - truth) <= 5,
-                len(spans) ** -0.5,
-            )
-
-
-def fit(table):
-    design, right, weight = table[:, :-3], table[:, -2], table[:, -1]
-
-    def loss(weights):
-        score = design @ weights
-        return weight @ (np.logaddexp(0, score) - right * score), design.T @ (weight * (expit(score) - right))
-
-    return minimize(loss, np.zeros(design.shape[1]), jac=True).x
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--simulated", type=int, default=3000)
-    parser.add_argument("--rendered", type=int, default=40)
-    args = parser.parse_args()
-    makers = [simulated] * args.simulated + [rendered] * args.rendered
-    tables = [list(examples(*make(np.random.default_rng(FIRST_SEED + number)))) for number, make in enumerate(makers)]
-    fitted, held = (
-        np.array([row for n, rows in enumerate(tables) if (n % 4 == 0) == out for row in rows]) for out in (0, 1)
+    parser.add_argument("--cache", type=Path, help="keep extracted signals here; empty it when the extraction changes")
+    examples = [each for each in gathered(parser.parse_args().cache) if len(each.off_bpm)]
+    weights = fit(examples).tolist()
+    source = ROOT / "evm" / "scoring" / "confidence.py"
+    source.write_text(
+        re.sub(r"(?m)^WEIGHTS = .*", f"WEIGHTS = np.array({weights})", source.read_text("utf-8")), "utf-8"
     )
-    weights = fit(fitted)
-    print(f"WEIGHTS = np.array({np.round(weights, 2).tolist()})")
-    chance = expit(held[:, :-3] @ weights)
-    print("| Confidence | Windows | Within 5 bpm |\n|---|---|---|")
-    for low, high in ((0, 0.3), (0.3, 0.5), (0.5, 0.7), (0.7, 0.9), (0.9, 1)):
-        right = held[(chance >= low) & (chance <= high), -2]
-        print(f"| {low} to {high} | {len(right)} | {right.mean():.0%} |")
-    given = chance[held[:, -3] > 0] >= SETTINGS.min_confidence
-    print(f"Windows with no pulse that get a rate: {given.sum()} of {len(given)}")
+    rows = ",\n".join(json.dumps(row) for row in probes().round(3).tolist())
+    PROBES_FILE.write_text(f'{{"weights": {weights}, "features": [\n{rows}\n]}}\n', "utf-8")
+    print(f"WEIGHTS = {weights}")
+    judge(examples)
 
 
 if __name__ == "__main__":

@@ -11,8 +11,8 @@ from evm.dsp import Band
 FIT_S = 24
 # Causes much smaller than these are left alone. A heartbeat itself moves the head by 0.03% of its width and
 # walking by 3%, and bare arms can lend a little of their pulse to the room.
-_MOTION_FLOOR = 0.003
-_LIGHT_FLOOR = 0.0015
+MOTION_FLOOR = 0.003
+LIGHT_FLOOR = 0.0015
 AXES = np.array([[1, 1, 1], [1, -2, 1], [1, 0, -1]]).T / np.sqrt([3, 6, 2])  # brightness, tint, warmth
 
 
@@ -40,7 +40,7 @@ def motion_causes(pose: np.ndarray, step_phase: np.ndarray | None, rate_hz: floa
         bounce = dsp.baseband(causes[:, 1].real, step_phase, rate_hz, 3)
         turns = np.outer(step_phase + np.unwrap(np.angle(bounce)), [0.5, 1, 1.5, 2])
         causes = np.hstack([causes, dsp.analytic(0.3 * np.abs(bounce)[:, None] * np.cos(turns), rate_hz, band_bpm)])
-    return causes / _MOTION_FLOOR
+    return causes / MOTION_FLOOR
 
 
 def room_part(patches: np.ndarray, room: np.ndarray, rate_hz: float, band_bpm: Band) -> np.ndarray:
@@ -51,7 +51,7 @@ def room_part(patches: np.ndarray, room: np.ndarray, rate_hz: float, band_bpm: B
     weights = (noise >= 0.01 * np.median(noise, axis=0)) / (noise + 0.1 * np.median(noise, axis=0) + 1e-16) ** 2
     common = np.einsum("sca,ca->sa", cells, weights / weights.sum(axis=0))
     # A lamp lights each patch by its own amount, and a rolling shutter meets each at its own time.
-    lamp = dsp.analytic(common[:, :1] / np.sqrt(3), rate_hz, band_bpm) / _LIGHT_FLOOR
+    lamp = dsp.analytic(common[:, :1] / np.sqrt(3), rate_hz, band_bpm) / LIGHT_FLOOR
     part = explained(patches, lamp, rate_hz)
     # The camera's exposure and white balance jitter, and change the whole picture alike: by a gain of about 1.
     common -= explained(common, lamp, rate_hz)

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from evm import dsp
 from evm.dsp import Band
 from evm.pulse import cancelling, key_frames
+from evm.pulse.harmonics import locked_parts
+from evm.pulse.mending import live_channels, mended
 from evm.pulse.weighting import pooled, quality_weights
 from evm.signals import Signals
+
+_REGIONS = 3  # of a face, whose patches come row by row: brow, cheeks and chin
 
 
 @dataclass(frozen=True)
@@ -22,7 +27,10 @@ class Skin:
     change: np.ndarray  # (samples, 3) the same, pooled
     level: np.ndarray  # (3,) the mean colour
     removed: dict[str, np.ndarray]  # (samples, 3) what was taken out, pooled, by the reason that it would give
-    is_grey: bool
+    is_grey: bool  # whether brightness is all that it shows
+    locked: dict[str, np.ndarray] = field(default_factory=dict)  # as `removed`, for the harmonics and mixtures
+    live: tuple[bool, ...] = (True, True, True)  # False for a channel that is black or clipped
+    regions: tuple[Skin, ...] = ()  # separate parts of this skin
 
     @property
     def rgb(self) -> np.ndarray:
@@ -39,7 +47,12 @@ def clean(
     cancel: bool = True,
     weigh: bool = True,
 ) -> Skin:
-    """`grid_s` is even, and `signals` has no long gap under it. `step_phase` turns about once for each step."""
+    """The skin's colours at the even times `grid_s` (samples,), under which `signals` has no long gap.
+
+    `step_phase` (samples,) turns about once for each step. `cancel` takes out what key frames, motion and the room's
+    light explain. `weigh` favours the quiet patches, where otherwise each counts by its area.
+    """
+    signals = mended(signals)
     rate_hz = (len(grid_s) - 1) / (grid_s[-1] - grid_s[0])
 
     def on_grid(values: np.ndarray) -> np.ndarray:
@@ -48,7 +61,11 @@ def clean(
     level = np.average(signals.patches.mean(axis=0, dtype=float), axis=0, weights=signals.area)
     levels = _log(on_grid(signals.patches), level.max())
     patches = dsp.band_pass(levels, rate_hz, band_bpm)
-    is_grey = _is_grey(patches)
+    colour = signals.patches.mean(axis=1, dtype=float)
+    live = live_channels(colour)
+    # Blood changes red and blue nearly alike, so without green its tint does not show.
+    is_grey = bool(_is_grey(patches) or not live[1] or live.sum() < 2)
+    uncleaned = levels.mean(axis=1)
     removed = {}
 
     def remove(reason: str, part: np.ndarray) -> None:
@@ -57,31 +74,49 @@ def clean(
 
     key = signals.key
     if key is None or key.all() or not key.any():
-        key = key_frames.guess(signals.patches.mean(axis=1, dtype=float))
+        key = key_frames.guess(colour)
     pattern = key_frames.pattern(signals.time_s, key)
     if cancel and pattern is not None:
         remove("matches_key_frames", key_frames.part(levels, on_grid(pattern), rate_hz, band_bpm))
     del levels
-    room = None
+    key_phase = key_frames.phase(grid_s, signals.time_s[key]) if removed else None
+    pose = None if signals.pose is None else on_grid(signals.pose)
+    room = cells = None
     if cancel and signals.ambient is not None:
-        room = dsp.band_pass(_log(on_grid(signals.ambient), 255), rate_hz, band_bpm)
-    if cancel and signals.pose is not None:
-        motion = cancelling.motion_causes(on_grid(signals.pose), step_phase, rate_hz, band_bpm)
+        room = _log(on_grid(signals.ambient), 255)
+        cells = room.mean(axis=2)
+        room = dsp.band_pass(room, rate_hz, band_bpm)
+    if cancel and pose is not None:
+        motion = cancelling.motion_causes(pose, step_phase, rate_hz, band_bpm)
         remove("matches_cadence", cancelling.explained(patches, motion, rate_hz))
         if room is not None:
             room -= cancelling.explained(room, motion, rate_hz)
     if room is not None:
         remove("matches_light", cancelling.room_part(patches, room, rate_hz, band_bpm))
+    locked = {}
+    if cancel and (room is not None or not is_grey):
+        locked = locked_parts(patches, uncleaned, rate_hz, band_bpm, room=cells, pose=pose, key_phase=key_phase)
+        patches -= sum(locked.values())
     if weigh:
         weights = quality_weights(patches, signals.area, rate_hz)
     else:
         weights = np.broadcast_to(signals.area / signals.area.sum(), patches.shape[:2]).astype(np.float32)
-    parts = {reason: pooled(part, weights) for reason, part in removed.items()}
-    if "matches_key_frames" in parts:
-        keys_s = signals.time_s[key]
-        phase = key_frames.phase(grid_s, keys_s)
-        patches -= key_frames.rest(pooled(patches, weights), parts["matches_key_frames"], phase, rate_hz)[:, None]
-    return Skin(rate_hz, patches, pooled(patches, weights), level, parts, is_grey)
+    if key_phase is not None:
+        taken = pooled(removed["matches_key_frames"], weights)
+        patches -= key_frames.rest(pooled(patches, weights), taken, key_phase, rate_hz)[:, None]
+
+    def skin_of(places: slice, shares: np.ndarray, regions: tuple[Skin, ...] = ()) -> Skin:
+        shares = shares[:, places] / shares[:, places].sum(axis=1, keepdims=True)
+        taken, also = (
+            {reason: pooled(part[:, places], shares) for reason, part in each.items()} for each in (removed, locked)
+        )
+        own = patches[:, places]
+        return Skin(rate_hz, own, pooled(own, shares), level, taken, is_grey, also, tuple(live.tolist()), regions)
+
+    count = patches.shape[1]
+    edges = [round(count * number / _REGIONS) for number in range(_REGIONS + 1)] if count >= _REGIONS else []
+    positive = np.maximum(weights, 1e-6)
+    return skin_of(slice(None), weights, tuple(skin_of(slice(*ends), positive) for ends in pairwise(edges)))
 
 
 def _log(levels: np.ndarray, scale: float) -> np.ndarray:

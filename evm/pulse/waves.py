@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from evm import dsp
 from evm.dsp import Band
+from evm.pulse.candidates import Candidate, candidates, given
 from evm.pulse.cleaning import Skin, clean
 from evm.pulse.colour_spaces import SPACES
 from evm.pulse.filters import FILTERS
@@ -19,15 +21,20 @@ from evm.signals import Signals
 if TYPE_CHECKING:
     from evm.settings.schema import Settings
 
+_HEARD_BPM = (24.0, 260.0)  # any heart's, so that a pulse outside the search is noticed
+_BESIDE_BPM = 12.0  # the noise is judged on both sides of a rate
+
 
 @dataclass(frozen=True)
 class Waves:
     """What may be the pulse of one segment."""
 
     grid: Grid
-    band_bpm: Band  # what the waves hold
-    search_bpm: Band  # the part of it in which a rate is looked for
+    heard_bpm: Band  # what `skin` and the candidates hold
+    band_bpm: Band  # the part of that which all methods share
+    search_bpm: Band  # and the part of that in which a rate is looked for
     skin: Skin  # fully cleaned, whatever the settings
+    candidates: list[Candidate]  # of the default chain, or the one wave of a user's method
     chosen: np.ndarray | None  # (samples,) the wave that the settings ask for; None leaves it to the evidence
 
 
@@ -44,8 +51,10 @@ def waves_of(
 
     `step_phase` (samples,) turns about once for each step.
     """
-    cleaned = partial(clean, grid_s=grid.time_s, band_bpm=band_bpm, step_phase=step_phase)
-    skin = read = cleaned(signals)
+    top_bpm = min(max(_HEARD_BPM[1], band_bpm[1] + _BESIDE_BPM), dsp.fastest_bpm(grid.rate_hz))
+    heard_bpm = (max(min(_HEARD_BPM[0], band_bpm[0] - _BESIDE_BPM), band_bpm[0] / 2), top_bpm)
+    cleaned = partial(clean, grid_s=grid.time_s, step_phase=step_phase)
+    skin = cleaned(signals, band_bpm=heard_bpm)
     method, own = method_of(settings.method), signals
     if skin.is_grey and method.needs_colour:
         method = METHODS["intensity"]
@@ -54,10 +63,14 @@ def waves_of(
     elif method.space != "rgb":
         own = replace(signals, patches=SPACES[method.space](signals.patches), ambient=None)
     if own is not signals or not (settings.cancel_motion and settings.weigh_patches):
-        read = cleaned(own, cancel=settings.cancel_motion, weigh=settings.weigh_patches)
+        rgb = cleaned(own, band_bpm=band_bpm, cancel=settings.cancel_motion, weigh=settings.weigh_patches).rgb
     elif settings.method == "auto" and not settings.filter:
-        return Waves(grid, band_bpm, search_bpm, skin, None)
-    wave = method.wave(read.rgb, grid.rate_hz)
+        return Waves(grid, heard_bpm, band_bpm, search_bpm, skin, candidates(skin), None)
+    else:
+        rgb = skin.level * (1 + dsp.band_pass(skin.change, grid.rate_hz, band_bpm))
+    wave = method.wave(rgb, grid.rate_hz)
     for name in settings.filter:
         wave = FILTERS[name](wave, grid.rate_hz, search_bpm)
-    return Waves(grid, band_bpm, search_bpm, skin, wave)
+    if callable(settings.method):
+        return Waves(grid, band_bpm, band_bpm, search_bpm, skin, [given(skin, wave)], wave)
+    return Waves(grid, heard_bpm, band_bpm, search_bpm, skin, candidates(skin), wave)

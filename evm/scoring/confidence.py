@@ -5,39 +5,56 @@ from __future__ import annotations
 import numpy as np
 
 from evm.scoring.evidence import Evidence
-from evm.scoring.ridge import HOP_S
+from evm.scoring.ridge import HOP_S, SPAN_S
 
-# Made by scripts/calibrate.py, in the order of `features`.
-WEIGHTS = np.array([-6.92, 0.46, 2.07, 0.7, -1.43, 1.42, 0.67, -1.61])
-_POOL_S = 20.0  # how far to each side the ridge's record counts
-_ENOUGH = 3.0  # clarity beyond this says no more
+# Written by scripts/calibrate.py, in the order of `features`.
+WEIGHTS = np.array([-6.39, 1.8, 1.49, 0.92, 3.83, -2.79, 0.99, 1.02])
+RECORD_S = 45.0  # how far to each side the ridge's record counts
+_NOISE_SNR = 1.1  # the log SNR of a ridge through pure noise
+_ENOUGH = 3.0  # evidence beyond this says no more
+_LENT = 0.3  # how much higher than the window's own log SNR its record may count
+_LOST = (0.4, 1.1)  # over this fall under its record, a window has lost the pulse rather than met some noise
+_JUMP = 0.08  # of the rate, from one column to the next; no heart does that
+_SLOW_BPM = 70.0  # under this, breathing and swaying make rhythms too
 
 
 def features(evidence: Evidence, columns: slice) -> np.ndarray:
-    """What is known for and against the rate of the window that spans these columns."""
-    reach = round(_POOL_S / HOP_S)
+    """What is known for and against the rate of the window that spans these columns, in the order of `WEIGHTS`."""
+    reach = round(RECORD_S / HOP_S)
     around = slice(max(0, columns.start - reach), columns.stop + reach)
     # The record of another rhythm, which the ridge jumped to or from, says nothing of this one.
-    stretch = np.cumsum(np.abs(np.diff(evidence.bpm[around], prepend=evidence.bpm[around.start])) > 12)
-    own = stretch[columns.start - around.start : columns.stop - around.start]
-    # A spectrum that hangs over an end of the wave is blurred, and counts for less.
-    weights, clarity = evidence.spectra.filled**4, np.minimum(evidence.clarity, _ENOUGH)
-    record = around.start + np.flatnonzero((stretch >= own[0]) & (stretch <= own[-1]))
-    here, pooled = (np.average(clarity[part], weights=weights[part]) for part in (columns, record))
-    length = np.log(len(record) * HOP_S / 10)
+    bpm = evidence.bpm[around]
+    rhythm = np.cumsum(np.abs(np.diff(bpm, prepend=bpm[0])) > _JUMP * bpm)
+    own = rhythm[columns.start - around.start : columns.stop - around.start]
+    record = around.start + np.flatnonzero((rhythm >= own[0]) & (rhythm <= own[-1]))
+    filled = evidence.spectra.filled
+
+    def over_record(values: np.ndarray) -> float:
+        # A spectrum that hangs over an end of the wave is blurred, and counts for less.
+        return float(np.average(values[record], weights=filled[record] ** 4))
+
+    # A faint ridge that lasts is no chance. But a window earns that record only as far as it shows the ridge itself.
+    here, recorded = np.median(evidence.snr[columns]), over_record(np.minimum(evidence.snr, _ENOUGH))
+    snr = min(recorded, here + np.interp(recorded - here, _LOST, [_LENT, 0]))
+    lasting = min((snr - _NOISE_SNR) * np.sqrt(filled[record].sum() * HOP_S / SPAN_S), _ENOUGH)
     lead = np.log1p(evidence.lead[columns]).mean()
-    wander = np.log(0.2 + np.abs(np.diff(evidence.bpm[columns])).mean())
     # Out of the band, an overtone is taken to be as strong as noise is.
-    overtone = np.average(np.nan_to_num(evidence.overtone[record], nan=0.6).clip(0, 2), weights=weights[record])
-    return np.array([1, here, pooled, overtone, length, pooled * length, lead, wander])
+    overtone = np.median(np.nan_to_num(evidence.overtone[columns], nan=0.6).clip(0, 2))
+    # With no regions to compare, they speak neither for the ridge nor against it.
+    agreement = 0 if evidence.agreement is None else over_record(evidence.agreement) - 0.5
+    slowness = max(0, np.log(_SLOW_BPM / evidence.bpm[columns].mean()))
+    usual = 1 if evidence.usual is None else over_record(evidence.usual)
+    usual_snr = min((evidence.snr if evidence.usual_snr is None else evidence.usual_snr)[columns].mean(), _ENOUGH)
+    return np.array([1, lasting, lead, overtone, agreement, slowness, usual, usual_snr])
 
 
 def confidence(evidence: Evidence, columns: slice) -> float:
-    # No model of simulated scenes can promise more than 0.99 on real ones.
+    """The chance, from 0 to 0.99, for the window that spans these columns."""
+    # The references that it was fitted to are themselves off in one window of a hundred.
     return min(0.99, float(1 / (1 + np.exp(-WEIGHTS @ features(evidence, columns)))))
 
 
 def doubt(evidence: Evidence, columns: slice) -> str:
-    """The reason to give when the window's rate is not trusted."""
+    """The reason to give when the window's rate is not trusted: a disturbance, if it is most of the ridge's noise."""
     shares = {reason: float(share[columns].mean()) for reason, share in evidence.against.items()}
     return max({"weak_signal": 0.4, **shares}.items(), key=lambda entry: entry[1])[0]

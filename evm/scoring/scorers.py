@@ -56,7 +56,7 @@ def peaks(wave: np.ndarray, rate_hz: float, search_bpm: Band) -> float:
     if len(tops) < 3:
         return np.nan
     first, last = between_samples(smooth, tops[[0, -1]])
-    return 60 * rate_hz * (len(tops) - 1) / (last - first)
+    return float(60 * rate_hz * (len(tops) - 1) / (last - first))
 
 
 def bands(wave: np.ndarray, rate_hz: float, search_bpm: Band) -> float:

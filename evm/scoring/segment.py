@@ -13,11 +13,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from evm import dsp
+from evm.dsp import Band
 from evm.pulse.waves import Waves
 from evm.result import Window
 from evm.scoring import ridge
 from evm.scoring.confidence import confidence, doubt
-from evm.scoring.evidence import gather, of_wave
+from evm.scoring.contest import contest
+from evm.scoring.evidence import decide
 from evm.scoring.scorers import WINDOW_SCORERS
 
 if TYPE_CHECKING:
@@ -26,6 +28,9 @@ if TYPE_CHECKING:
 Span = tuple[float, float]  # start and end, in seconds
 
 _LEAST_SEEN = 0.75  # share of a window
+_SLACK = 0.02  # a rate is off by about this share, so one that close to the search may well be in it
+_SLOWEST_BPM = 32.0  # of the hearts that are noticed outside the search
+LIKELY = 0.5  # a confidence that is too low for a rate, and enough for a note
 _ACTIVITY_BPM = {False: (50.0, 100.0), True: (80.0, 130.0)}  # by whether the person runs; Alzahrani 2015
 _RUNNING_SPM = 135
 
@@ -37,72 +42,112 @@ class Segment:
         self.settings, self.cadence_spm = settings, cadence_spm
         self.time_s, self.rate_hz, self.seen = waves.grid.time_s, waves.grid.rate_hz, waves.grid.seen
         self.skin, self.band_bpm, self.search_bpm = waves.skin, waves.band_bpm, waves.search_bpm
-        if waves.chosen is not None and callable(settings.method):
-            self.evidence = of_wave(waves.chosen, self.skin, self.band_bpm, self.search_bpm)
-        else:
-            self.evidence = gather(self.skin, self.band_bpm, self.search_bpm)
-        self.wave = self.evidence.wave if waves.chosen is None else waves.chosen
+        field = contest(self.skin, waves.candidates, waves.heard_bpm)
+        self.evidence = decide(field, self.search_bpm)
+        self._anywhere = decide(field, (min(_SLOWEST_BPM, self.search_bpm[0]), waves.heard_bpm[1]))
+        self._is_default = waves.chosen is None
+        self._is_judged = self._is_default or callable(settings.method)  # whether the evidence is of `wave`
+        self.wave = (
+            dsp.band_pass(self.evidence.wave, self.rate_hz, self.band_bpm) if waves.chosen is None else waves.chosen
+        )
 
     @cached_property
     def spectra(self) -> ridge.Columns:
         """Of the chosen method's wave."""
-        if self.wave is self.evidence.wave:
-            return self.evidence.spectra
-        return ridge.columns(self.wave * ridge.evened(self.wave, self.rate_hz), self.rate_hz, self.band_bpm)
+        wave = self.wave / (np.abs(self.wave).max() or 1)
+        wave -= wave.mean()
+        return ridge.columns(wave * ridge.evened(wave, self.rate_hz), self.rate_hz, self.band_bpm)
 
     @cached_property
     def ridge_bpm(self) -> np.ndarray:
-        if self.wave is self.evidence.wave:
+        """The rate of the chosen method's wave, at each column of `spectra`."""
+        if self._is_judged:
             return self.evidence.bpm
         return ridge.follow_pulse(self.spectra, self.spectra.power, self.search_bpm)[0]
 
     @cached_property
     def phase(self) -> np.ndarray:
         """Of a rhythm that follows the ridge, at each sample."""
-        return dsp.phase_of(self.spectra.time_s, self.ridge_bpm, len(self.time_s), self.rate_hz)
+        return dsp.phase_of(self.evidence.spectra.time_s, self.ridge_bpm, len(self.time_s), self.rate_hz)
 
     @cached_property
     def rhythm(self) -> np.ndarray:
         """The analytic part of the wave that follows the ridge."""
         return dsp.baseband(self.wave, self.phase, self.rate_hz, 3) * np.exp(1j * self.phase)
 
+    @cached_property
+    def _scored(self) -> np.ndarray:
+        """What the window scorers read. A named method's wave is left as its paper has it."""
+        return ridge.flattened(self.wave, self.rate_hz, self.band_bpm) if self._is_default else self.wave
+
     def samples(self, span: Span) -> slice:
+        """The part of `time_s` in a span."""
         return slice(*np.searchsorted(self.time_s, [span[0] - 1e-6, span[1] - 1e-6]).tolist())
 
     def columns(self, span: Span) -> slice:
+        """The columns of `spectra` in a span."""
         edges_s = np.array([span[0] - 1e-3, span[1] + 1e-3]) - self.time_s[0]
         return slice(*np.searchsorted(self.evidence.spectra.time_s, edges_s).tolist())
 
     def holds(self, span: Span) -> bool:
+        """Whether the person was seen for enough of a span."""
         return bool(self.seen[self.samples(span)].sum() >= _LEAST_SEEN * (span[1] - span[0]) * self.rate_hz)
 
     def cadence(self, span: Span) -> float | None:
+        """Steps a minute, or None if the person is not stepping."""
         spm = self.cadence_spm[self.columns(span)]
         return round(float(np.nanmean(spm)), 1) if np.isfinite(spm).mean() >= 0.7 else None
 
-    def score(self, scorer: str, span: Span) -> float:
-        low, high = self.search_bpm
+    def rates(self, span: Span) -> Band:
+        """The rates that a scorer may give for a span."""
         if self.settings.activity_bands:
-            low, high = _ACTIVITY_BPM[(self.cadence(span) or 0) > _RUNNING_SPM]
-        if scorer == "ridge":
-            bpm = self._mean(self.ridge_bpm, span)
-            return bpm if low <= bpm <= high else np.nan
-        return WINDOW_SCORERS[scorer](self.wave[self.samples(span)], self.rate_hz, (low, high))
+            return _ACTIVITY_BPM[(self.cadence(span) or 0) > _RUNNING_SPM]
+        return self.search_bpm
+
+    def pulse(self, span: Span) -> tuple[float, float]:
+        """The rate that the evidence speaks for, whatever the method and scorer, and its confidence."""
+        return self._mean(self.evidence.bpm, span), confidence(self.evidence, self.columns(span))
+
+    def score(self, scorer: str, span: Span) -> float:
+        """The rate in bpm that a scorer of `SCORERS` reads in the wave, or NaN."""
+        low, high = self.rates(span)
+        if scorer != "ridge":
+            return WINDOW_SCORERS[scorer](self._scored[self.samples(span)], self.rate_hz, (low, high))
+        bpm = self._mean(self.ridge_bpm, span)
+        if _is_within(bpm, (low, high)):
+            return bpm
+        return np.nan if self.settings.activity_bands else float(np.clip(bpm, low, high))
+
+    def outside(self, span: Span) -> float | None:
+        """The rate of a pulse outside the search, unless a pulse inside it is likely too and is not its overtone."""
+        bpm = self._mean(self._anywhere.bpm, span)
+        if _is_within(bpm, self.search_bpm) or confidence(self._anywhere, self.columns(span)) < LIKELY:
+            return None
+        inside_bpm, chance = self.pulse(span)
+        return bpm if abs(inside_bpm / bpm - round(inside_bpm / bpm)) < 0.1 or chance < LIKELY else None
 
     def window(self, span: Span) -> Window:
-        columns, bpm = self.columns(span), self.score(self.settings.scorer, span)
-        chance, reason = confidence(self.evidence, columns), doubt(self.evidence, columns)
-        # The ridge is itself off by about 1.5 bpm, so the chance falls softly as the two part.
-        parted = (abs(bpm - self._mean(self.evidence.bpm, span)) - 5) / 1.5
-        if chance >= self.settings.min_confidence:
-            reason = "weak_signal" if np.isnan(bpm) else "scorer_disagrees"
-        chance *= 0 if np.isnan(bpm) else math.erfc(parted / math.sqrt(2)) / 2
-        chance = round(chance, 2)
+        """The rate of a span that this segment `holds`, or why it has none."""
+        bpm, (found_bpm, chance) = self.score(self.settings.scorer, span), self.pulse(span)
+        reason = doubt(self.evidence, self.columns(span))
+        if self.outside(span):
+            chance, reason = 0, "outside_search"
+        elif np.isnan(bpm) or not _is_within(found_bpm, self.search_bpm):
+            chance = 0
+        elif chance >= self.settings.min_confidence:
+            reason = "scorer_disagrees"
+        if chance:
+            # The ridge is itself off by about 1.5 bpm, so the chance falls softly as the two part.
+            chance = round(chance * math.erfc((abs(bpm - found_bpm) - 5) / 1.5 / math.sqrt(2)) / 2, 2)
         if np.isnan(bpm) or chance < self.settings.min_confidence:
-            return Window(*span, None, chance, reason, self.cadence(span))
-        return Window(*span, round(bpm, 1), chance, None, self.cadence(span))
+            return Window(*span, None, float(chance), reason, self.cadence(span))
+        return Window(*span, round(bpm, 1), float(chance), None, self.cadence(span))
 
     def _mean(self, bpm: np.ndarray, span: Span) -> float:
         """A ridge's mean. Its spectra that hang over an end of the wave are blurred, and count for less."""
         columns = self.columns(span)
         return float(np.average(bpm[columns], weights=self.evidence.spectra.filled[columns] ** 2))
+
+
+def _is_within(bpm: float, band_bpm: Band) -> bool:
+    return band_bpm[0] * (1 - _SLACK) <= bpm <= band_bpm[1] * (1 + _SLACK)

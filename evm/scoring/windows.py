@@ -17,6 +17,7 @@ from evm.pulse.grid import Grid, unbroken
 from evm.pulse.waves import waves_of
 from evm.result import Window
 from evm.scoring.cadence import cadence, step_phase
+from evm.scoring.notes import notes_on
 from evm.scoring.replacing import replace_spikes
 from evm.scoring.segment import Segment, Span
 from evm.signals import Signals
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
 SEARCH_BPM = (42.0, 220.0)
 SHORTEST_S = 5.0
 _MOST_WINDOWS = 500_000
-_GREY = "The picture has no colour, so brightness alone was read. Movement and lamps mislead that more easily."
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,13 @@ class Measurement:
 
     windows: tuple[Window, ...]
     segments: tuple[Segment, ...]
+    settings: Settings | None = None
 
-    @property
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about these rates."""
-        return (_GREY,) if any(segment.skin.is_grey for segment in self.segments) else ()
+        held = [(found, each) for each in self.windows if (found := _holder(self.segments, (each.start_s, each.end_s)))]
+        return tuple(notes_on(self.windows, held, self.settings)) if self.settings else ()
 
     @cached_property
     def rated(self) -> list[tuple[Segment, Span]]:
@@ -61,13 +63,13 @@ class Measurement:
 def measure(signals: Signals, spans: Sequence[Span], settings: Settings) -> Measurement:
     """One window for each span. The frames around a span, before and after, help with its rate."""
     if not len(signals.time_s):
-        return Measurement(tuple(Window(*span, None, 0.0, "no_skin", None) for span in spans), ())
+        return Measurement(tuple(Window(*span, None, 0.0, "no_skin", None) for span in spans), (), settings)
     segments = tuple(_segment(part, settings) for part in unbroken(signals) if _can_show_pulse(part.time_s, settings))
     windows = [
         segment.window(span) if (segment := _holder(segments, span)) else Window(*span, None, 0.0, "no_face", None)
         for span in spans
     ]
-    return Measurement(tuple(replace_spikes(windows) if settings.replace_spikes else windows), segments)
+    return Measurement(tuple(replace_spikes(windows) if settings.replace_spikes else windows), segments, settings)
 
 
 def window_spans(start_s: float, end_s: float, settings: Settings) -> list[Span]:

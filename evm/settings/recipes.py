@@ -1,4 +1,4 @@
-"""Named sets of settings: the five published systems, and the magnifier's presets. docs/recipes.md has the sources."""
+"""The five published systems, as named sets of settings. docs/recipes.md has the sources."""
 
 from __future__ import annotations
 
@@ -25,6 +25,8 @@ RECIPES = {
             "matcher": "sift",
             "skin": "luv",
             "region": ("patch",),
+            # The thesis reads a magnified video, whose pulse has been four levels down a pyramid and up again.
+            "blur_px": 13.0,
             "method": "red",
             "scorer": "bands",
             "window_s": 20.0,
@@ -89,10 +91,4 @@ RECIPES = {
             "window_s": 10.0,
         },
     ),
-}
-
-PRESETS: dict[str, dict[str, Any]] = {
-    "pulse": {"mode": "color", "alpha": 50.0, "band_bpm": (48.0, 120.0)},
-    "breathing": {"mode": "motion", "alpha": 15.0, "band_bpm": (12.0, 72.0)},
-    "motion": {"mode": "motion", "alpha": 10.0, "band_bpm": (24.0, 180.0)},
 }

@@ -20,7 +20,7 @@ from evm.settings.schema import Settings
 from evm.streaming.updates import LivePerson, Update
 
 LOOKAHEAD_S = 1.0
-_PAST_S = 30.0  # before a window: its confidence draws on the ridge's record
+PAST_S = 30.0  # before a window: its confidence draws on the ridge's record
 _FIRST_WINDOW_S = 9.0  # until a whole window has passed, one this long will do
 _LEAST_STEP_S = 0.2
 _MOST_WINDOW_S = 120.0
@@ -66,7 +66,7 @@ class LiveRater:
         first_s = round(self.extractor.first_s, 6)
         end_s = round(max(time_s - self._lookahead_s, min(first_s, time_s)), 6)
         span = (min(round(max(end_s - self.settings.window_s, first_s), 6), end_s), end_s)
-        self.extractor.forget(span[0] - _PAST_S)
+        self.extractor.forget(span[0] - PAST_S)
         self.rois = {self._id_of(each): each for each in self.extractor.rois if each.track.is_person}
         self.measurements = {}
         notes: list[str] = []

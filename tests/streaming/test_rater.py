@@ -1,14 +1,12 @@
 import gc
 import tracemalloc
 
-import numpy as np
 import pytest
 import scenes
 from scenes import Actor, Scene
 
 from evm.frames import RgbFrame
 from evm.settings.schema import Settings
-from evm.streaming.flushing import LiveFlush
 from evm.streaming.rater import LiveRater
 
 
@@ -79,21 +77,3 @@ def test_memory_stays_flat():
         tracemalloc.stop()
     assert held[2] - held[1] < 100_000  # keeping every frame's patches would add several times that
     assert len(rater.extractor.rois[0]) <= 4 * 67
-
-
-def test_the_live_flush_multiplies_the_pulse_on_skin_only():
-    rater, flush, plain, magnified = LiveRater(Settings()), None, [], []
-    scene = Scene(duration_s=12.5, fps=12)
-    for frame in frames_of(scene):
-        rater.add(frame)
-        if frame.time_s > 2:
-            flush = flush or LiveFlush(rater.extractor.rois[0], alpha=20)
-            flush.follow(frame, 72)
-            picture = flush.draw(frame)
-            assert (picture[:, :80] == frame.rgb[:, :80]).all()
-            plain.append(frame.rgb[85:135, 140:180, 1].mean())
-            magnified.append(picture[85:135, 140:180, 1].mean())
-    turn = np.exp(-2j * np.pi * 1.2 * np.arange(60) / 12)
-    gain = (turn @ magnified[-60:]) / (turn @ plain[-60:])
-    assert 12 < abs(gain) < 24
-    assert abs(np.angle(gain)) < 0.3

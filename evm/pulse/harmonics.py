@@ -1,0 +1,135 @@
+"""Predict the harmonics and mixtures of rhythmic disturbances.
+
+Cameras and codecs are not linear. Light that swings 60 times a minute leaves a rhythm of 120 in the skin's colour, and
+with steps at 150 it leaves 90 and 210. These keep in phase with their causes, which a pulse does not.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from evm import dsp
+from evm.dsp import Band
+from evm.pulse.cancelling import FIT_S, LIGHT_FLOOR, MOTION_FLOOR
+from evm.pulse.projection import BRIGHTNESS, TINT, is_colourless
+
+_CYCLES = 5  # fewer do not make a rhythm
+_RHYTHMIC = 0.85  # the share of a cause's power, around its strongest rate, that one rhythm must make up
+_LOW_ORDER = 3  # mixtures up to this order are expected. Higher ones are many, and must show that they are locked.
+_LOCKED = 0.7  # the share of the power at such a rate that must keep its phase
+_MIXED = 3  # the highest multiple of each cause in a mixture
+_MOVING = 0.01  # a part of the room that swings by this share holds more than someone else's pulse
+_HARMONICS = 16  # high ones come back among the rates of a heart, as aliases of the frame rate
+
+
+class _Line(NamedTuple):
+    """A rhythm that a disturbance may leave."""
+
+    reason: str
+    phase: np.ndarray  # (samples,)
+    limit: float  # its largest relative amplitude
+    is_expected: bool  # if not, it must show that it is locked
+
+
+def locked_parts(
+    patches: np.ndarray,
+    colour: np.ndarray,
+    rate_hz: float,
+    band_bpm: Band,
+    *,
+    room: np.ndarray | None = None,
+    pose: np.ndarray | None = None,
+    key_phase: np.ndarray | None = None,
+) -> dict[str, np.ndarray]:
+    """The parts of `patches` (samples, patches, 3) that are locked to a disturbance, by the reason that each gives.
+
+    `colour` (samples, 3) is the skin's log colour before any cleaning, and `room` (samples, cells) the log brightness
+    around the person. `pose` is as in `Signals`, and `key_phase` (samples,) turns once for each key frame.
+    """
+    parts: dict[str, np.ndarray] = {}
+    for span, fade in dsp.blocks(len(patches), round(FIT_S * rate_hz)):
+        left = patches[span].copy()
+        mean = left.mean(axis=1)
+        causes = (None if each is None else each[span] for each in (room, pose, key_phase))
+        for line in _lines(colour[span], rate_hz, *causes):
+            turns = (line.phase[-1] - line.phase[0]) / (len(fade) - 1) / (2 * np.pi)
+            if not band_bpm[0] <= 60 * rate_hz * abs(turns - round(turns)) <= band_bpm[1]:
+                continue
+            turn = np.exp(-1j * line.phase)
+            if not line.is_expected and _locking(mean, turn, rate_hz) < _LOCKED:
+                continue
+            rhythm = np.column_stack([turn.real, turn.imag]).astype(np.float32)
+            sizes = np.tensordot(2 * rhythm.T / len(left), left, 1)
+            sizes *= min(1, line.limit / (np.linalg.norm(sizes.mean(axis=1)) + 1e-30))
+            part = np.tensordot(rhythm, sizes, 1)
+            left -= part
+            mean -= rhythm @ sizes.mean(axis=1)
+            if line.reason not in parts:
+                parts[line.reason] = np.zeros_like(patches)
+            parts[line.reason][span] += fade[:, None, None].astype(np.float32) * part
+    return parts
+
+
+def _lines(
+    colour: np.ndarray, rate_hz: float, room: np.ndarray | None, pose: np.ndarray | None, keys: np.ndarray | None
+) -> Iterator[_Line]:
+    slopes = np.gradient(colour, axis=0)
+    light = colour.mean(axis=1) if room is None else np.median(room - room.mean(axis=0), axis=1)
+    lamp = _rhythm(light[:, None] / LIGHT_FLOOR, rate_hz)
+    if room is None and lamp is not None:  # the skin's own brightness stands in, unless its rhythm is the pulse
+        shade = np.exp(-1j * lamp) @ slopes
+        lamp = lamp if is_colourless((shade @ TINT) / (shade @ BRIGHTNESS)) else None
+    steps = None if pose is None else _rhythm(pose / MOTION_FLOOR, rate_hz)
+    phases = np.array([np.zeros(len(colour)) if each is None else each for each in (lamp, steps, keys)])
+    depths = [0.0 if each is None else _depth(slopes, each) for each in (lamp, steps)]
+    for order, multiples in _mixtures(has_keys=keys is not None):
+        if depth := min(depth for depth, multiple in zip(depths, multiples, strict=False) if multiple):
+            # Order n leaves at most 1/n of its weakest cause, as in a sawtooth, the worst that a codec makes.
+            reason = "matches_light" if multiples[0] else "matches_cadence"
+            yield _Line(reason, np.array(multiples) @ phases, depth / order, order <= _LOW_ORDER)
+    # Someone on the next treadmill throws shadows at their own step rate.
+    for cell in () if room is None else (room - light[:, None]).T:
+        if cell.std() > _MOVING and (phase := _rhythm(cell[:, None] / _MOVING, rate_hz)) is not None:
+            yield from (_Line("matches_light", multiple * phase, _MOVING, False) for multiple in (1, 2))
+
+
+def _rhythm(causes: np.ndarray, rate_hz: float) -> np.ndarray | None:
+    """The phase (samples,) of the strongest rhythm in causes (samples, causes). None if none is over 1 in size."""
+    slopes = np.gradient(causes, axis=0)  # or slow drift would always be the strongest
+    slopes -= slopes.mean(axis=0)
+    bpm, power = dsp.spectrum(slopes.T * np.hanning(len(slopes)), rate_hz, step_bpm=2)
+    cause, place = np.unravel_index(np.argmax(power * (bpm < dsp.fastest_bpm(rate_hz))), power.shape)
+    steady = 2 * np.pi * bpm[place] / 60 * np.arange(len(slopes)) / rate_hz
+    if steady[-1] < 2 * np.pi * _CYCLES:
+        return None
+    near = dsp.band_pass(slopes[:, cause], rate_hz, (0.5 * bpm[place], 1.5 * bpm[place]))
+    phase = steady + np.unwrap(np.angle(dsp.baseband(slopes[:, cause], steady, rate_hz, 8 * 60 / bpm[place])))
+    share = 2 * abs(np.mean(near * np.exp(-1j * phase))) ** 2 / (np.mean(near**2) + 1e-30)
+    return phase if share > _RHYTHMIC and _depth(slopes[:, [cause]], phase) > 1 else None
+
+
+def _depth(slopes: np.ndarray, phase: np.ndarray) -> float:
+    """The amplitude of a rhythm in the signals that have these slopes (samples, signals)."""
+    return float(2 * np.linalg.norm(np.exp(-1j * phase) @ slopes) / abs(phase[-1] - phase[0]))
+
+
+def _locking(change: np.ndarray, turn: np.ndarray, rate_hz: float) -> float:
+    """The share of the power of `change` (samples, 3), near the rate of `turn`, that stays in phase with it."""
+    turned = turn * (change @ (turn @ change).conj())
+    starts = np.linspace(0, len(turned), max(2, round(len(turned) / rate_hz / 4)), endpoint=False).astype(int)
+    pieces = np.add.reduceat(turned, starts)
+    return float(abs(pieces.mean()) ** 2 / (np.mean(np.abs(pieces) ** 2) + 1e-60))
+
+
+@cache
+def _mixtures(*, has_keys: bool) -> list[tuple[int, tuple[int, ...]]]:
+    """Multiples of the light's, the steps' and the key frames' rates, each after its order, lowest first."""
+    near = range(-_MIXED, _MIXED + 1)
+    found = {each for each in product(near, near, near if has_keys else [0]) if each[:2] > (0, 0) and 0 in each}
+    found |= {each for n in range(2, _HARMONICS + 1) for each in ((n, 0, 0), (0, n, 0))}
+    return sorted((order, each) for each in found if (order := sum(map(abs, each))) > 1)

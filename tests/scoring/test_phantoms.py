@@ -1,0 +1,20 @@
+"""Swinging light and bobbing heads, through real codecs. The confidence was fitted on other seeds."""
+
+import pytest
+from disturbed import Disturbed
+from scenes import Actor, Scene
+
+from tests.scoring.test_windows import measured
+from tests.simulated import rates
+
+
+@pytest.mark.parametrize("seed", range(1000, 1010))
+def test_a_disturbed_photograph_gets_no_rate(seed):
+    assert set(rates(measured(Disturbed.drawn(seed, pulse=0, duration_s=12).signals()))) == {None}
+
+
+@pytest.mark.parametrize(("pulse", "expected"), [(0, None), (0.005, pytest.approx(79, abs=2))])
+def test_exposure_that_hunts_once_a_second_is_not_a_rate_of_120(pulse, expected):
+    scene = Scene((Actor((79,), pulse=pulse),), 12, 24, (256, 176))
+    clip = Disturbed(scene, 60, 0.1, "sine", "h264", 0.2, 8)
+    assert rates(measured(clip.signals())) == [expected] * 3
