@@ -11,7 +11,6 @@ from selenium.common.exceptions import (
     JavascriptException,
     StaleElementReferenceException,
 )
-from selenium.webdriver.common.by import By
 
 from tests.waiting import eventually
 
@@ -21,6 +20,12 @@ _PROGRAMS = {
     "chromium": (("chromium", "chromium-browser", "google-chrome"), "chromedriver"),
     "firefox": (("firefox-esr", "firefox"), "geckodriver"),
 }
+_SHOWN = """
+    const [selector, text] = arguments;
+    const hasArea = ({ width, height }) => width > 0 && height > 0;
+    return [...document.querySelectorAll(selector)].filter((each) =>
+      each.checkVisibility({ visibilityProperty: true }) && hasArea(each.getBoundingClientRect())
+      && (each.innerText ?? each.textContent).includes(text))"""
 
 
 @contextmanager
@@ -104,8 +109,7 @@ class Browser:
 
     def shown(self, selector, text=""):
         """The visible elements that match, and hold `text`, now."""
-        found = self.driver.find_elements(By.CSS_SELECTOR, selector)
-        return [each for each in found if each.is_displayed() and text in each.text]
+        return self.run(_SHOWN, selector, text)
 
     def find(self, selector, text=""):
         return self.wait(lambda: self.shown(selector, text))[0]

@@ -47,6 +47,8 @@ def page_for_the_web(html: str, names: Iterable[str] = ()) -> str:
 def _sentence(sentence: str) -> str:
     if not _FLAG.search(sentence):
         return sentence
+    if _TABLE.search(sentence):
+        return ""
     sentence = _OFFERED.sub(_field, sentence)
     if not _FLAG.search(sentence):
         return sentence

@@ -31,7 +31,7 @@ FLAG = re.compile(r"(?<![\w(-])--[a-z]")
         ("No face. Film it larger, or mark a box with --region.", "No face. Film it larger."),
         ("Keep --search-bpm under 90, or record at 8.5 fps.", "Record at 8.5 fps."),
         (
-            "a.csv has two times. Pass --column time=NUMBER to choose one.",
+            "a.csv has two times. Pass --column bpm=NAME, or rr=NAME for intervals.",
             "a.csv has two times. Export it as FIT or TCX, or as a CSV with the columns time_s and bpm.",
         ),
         ("run --fast.mp4 is not a video. Export it.", "run --fast.mp4 is not a video. Export it."),

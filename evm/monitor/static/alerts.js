@@ -28,7 +28,7 @@ function newRow(alert) {
   const name = element("a", { href: `/people/${alert.person_id}` });
   const [text, failure] = [element("span", {}), element("strong", {})];
   const button = element("button", { disabled: true, onclick: () => acknowledge(alert.id, row) }, "Acknowledge");
-  const item = element("li", {}, element("span", {}, name, text, failure), button);
+  const item = element("li", {}, element("span", {}, name, text), button, failure);
   const row = { item, name, text, failure, button, top: null, movedAt: 0, heldUntil: 0 };
   return row;
 }

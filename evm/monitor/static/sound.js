@@ -4,9 +4,11 @@ import { repeat } from "./api.js";
 import { onStatus } from "./status.js";
 
 const box = document.getElementById("sound");
+const notice = document.getElementById("silent");
 let audio = null;
 let alarmed = false;
 let wasBlocked = false;
+let wasTapped = false;
 
 function beep() {
   if (audio.state !== "running") return; // or the tones would pile up, and sound all at once
@@ -31,12 +33,19 @@ box.addEventListener("change", () => {
   localStorage.setItem("sound", box.checked ? "on" : "off");
   if (box.checked) wake().then(beep);
 });
-for (const kind of ["click", "keydown"]) addEventListener(kind, wake);
+for (const kind of ["click", "keydown"]) {
+  addEventListener(kind, () => {
+    wake();
+    setTimeout(() => (wasTapped = true), 1500);
+  });
+}
 for (const kind of ["pageshow", "storage"]) addEventListener(kind, restore);
 restore();
 repeat(async () => box.checked && alarmed && beep(), 2000);
 repeat(async () => {
   const isBlocked = box.checked && audio?.state !== "running";
-  document.getElementById("silent").hidden = !(isBlocked && wasBlocked); // sound takes a moment to start
+  const words = wasTapped ? "No sound: the browser cannot play it. Check this device's sound." : "No sound yet: the browser needs one tap on this page.";
+  if (notice.textContent !== words) notice.textContent = words;
+  notice.hidden = !(isBlocked && wasBlocked); // sound takes a moment to start
   wasBlocked = isBlocked;
 }, 400);

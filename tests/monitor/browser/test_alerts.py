@@ -62,9 +62,15 @@ def test_sound_stays_on_or_asks_for_a_tap(server, staff, browser, visit):
     assert browser.find("#sound").is_selected()
     browser.run(COUNT_TONES)
     browser.wait(lambda: browser.run("return tones") or browser.shown("#silent", "needs one tap"))
-    if browser.name == "chromium":  # Firefox plays nothing on a machine with no sound card, and the page keeps asking
-        browser.find("h1").click()
-        browser.wait(lambda: browser.run("return tones") and not browser.shown("#silent"))
+    browser.find("h1").click()
+    # Firefox plays nothing on a machine with no sound card.
+    may_fail = browser.name == "firefox"
+    browser.wait(
+        lambda: (
+            (browser.run("return tones") and not browser.shown("#silent"))
+            or (may_fail and browser.shown("#silent", "Check this device's sound"))
+        )
+    )
 
 
 def test_alerts_stay_in_view_and_older_ones_can_be_reached(server, staff, browser, visit):

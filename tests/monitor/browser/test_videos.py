@@ -3,6 +3,7 @@ import threading
 import pytest
 
 from evm.monitor.routes import analyses
+from tests.browsers import DESKTOP
 from tests.monitor.staff import short_clip
 
 DROP = """
@@ -60,7 +61,9 @@ def test_an_upload_with_a_strap_file_gives_a_report_that_plays_its_video(staff, 
     browser.find("a", "comparison.json")
     assert not browser.shown("video")
     assert browser.overflow_px() == 0
-    browser.driver.switch_to.frame(browser.find("iframe"))
+    browser.resize(DESKTOP)
+    browser.run("arguments[0].scrollIntoView()", frame := browser.find("iframe"))
+    browser.driver.switch_to.frame(frame)
     try:
         browser.find("h1", clip.name)
         video = browser.find(".playable video")
