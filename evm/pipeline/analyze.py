@@ -76,7 +76,7 @@ def analyze(
         )
         with replacing_files(folder, NAMES) as staging:
             # `running` has warned of these already. The page is read later, and keeps them.
-            _, ignored = scope.resolve({name: value for name, value in options.items() if name != "save_settings"})
+            _, ignored = scope.resolve(options)
             analysis = analyze_into(
                 staging, video, settings, setup, pictures=pictures, time_s=time_s, progress=progress, notes=ignored
             )

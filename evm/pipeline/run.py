@@ -39,8 +39,7 @@ def running(
     """
     if progress is not None and not callable(progress):
         raise SettingsError(f"progress cannot be of type {type(progress).__name__}. Give a function.")
-    options = dict(options)
-    saved = options.pop("save_settings", None)
+    saved = options.get("save_settings")
     settings, notes = scope.resolve(options)
     files = [file for each in (*inputs, options.get("settings")) if is_path(each) for file in _files_of(each)]
     paths = [as_path(each, "An output") for each in outputs]

@@ -168,7 +168,7 @@ class Settings(_Given):
 
         An option that is None is not set. `settings` is a TOML file's path, a `Settings`, or a mapping.
         """
-        options = dict(options)
+        options = {name: value for name, value in options.items() if name != "save_settings"}  # the verb's to act on
         base = options.pop("settings", None)
         if isinstance(base, Settings):
             base = {name: getattr(base, name) for name in base._given}

@@ -13,11 +13,16 @@ from evm.files import PathLike, check_input, check_output, write_text
 def read_settings(path: PathLike) -> dict[str, Any]:
     data = check_input(path, most_bytes=1_000_000).read_bytes()
     try:
-        return tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        settings = tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write one with --save-settings, and edit that."
         ) from error
+    # A file that was saved before there was a choice of detectors lists the default region, which magnify did not read.
+    was_saved_early = "detector" not in settings and {"corners", "skin", "scorer", "encoder_preset"} <= set(settings)
+    if was_saved_early and "recipe" not in settings and settings.get("region") == ["face"]:
+        del settings["region"]
+    return settings
 
 
 def write_settings(settings: Mapping[str, Any], path: PathLike, *, overwrite: bool = False) -> None:

@@ -64,7 +64,7 @@ def test_a_video_with_no_face_exits_with_3_and_says_so(tmp_path, capsys):
         ["rate", wall, "--json"],
     ):
         capsys.readouterr()
-        assert main(command) == 3
+        assert main([*command, "--detector", "haar"]) == 3
         printed = capsys.readouterr()
         assert printed.err.startswith("evm: No face was found in wall.mp4")
     assert json.loads(printed.out)["people"] == []

@@ -77,7 +77,7 @@ def test_bad_input_names_its_remedy_and_leaves_nothing(tmp_path, options, words)
 
 def test_a_face_is_magnified_and_the_room_is_not(exact):
     video = np.array(list(scenes.frames(Scene((Actor((120,)),), 4, fps=FPS, flicker_per_min=120))))
-    change = exact(video, region="face", alpha=10) - np.float32(exact(video, alpha=0))
+    change = exact(video, region="face", detector="haar", alpha=10) - np.float32(exact(video, alpha=0))
     assert change[:, 90:130, 140:180].std() > 5
     assert not change[..., :90].any()
 

@@ -104,6 +104,16 @@ def test_settings_leave_a_verb_its_own_defaults(frames, tmp_path):
     assert open_video(written).info.width == 192
 
 
+def test_settings_that_the_first_release_saved_still_magnify_the_whole_frame(tmp_path):
+    saved = 'stabilizer = "none"\ncorners = "shi-tomasi"\nregion = ["face"]\nskin = "adaptive"\nscorer = "ridge"\n'
+    (tmp_path / "old.toml").write_text(saved + 'alpha = 9.0\nencoder_preset = "veryfast"\n')
+    wall = np.broadcast_to(120 + np.sin(2 * np.pi * 1.4 * TIME_S[:100, None, None]), (100, 32, 32))
+    evm.magnify(wall, tmp_path / "out.mp4", fps=25, settings=tmp_path / "old.toml", save_settings=tmp_path / "new.toml")
+    levels = [frame.to_rgb().mean() for frame in open_video(tmp_path / "out.mp4").frames()]
+    assert abs(amplitude(TIME_S[:100], levels, 84)) == pytest.approx(10, rel=0.3)
+    assert evm.Settings.from_options({"settings": tmp_path / "new.toml"}).region == ("frame",)
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
