@@ -23,7 +23,7 @@ from evm.settings.schema import Settings
 SETTINGS = Settings()
 SYNTHETIC_SEEDS, DISTURBED_SEEDS = range(70_000, 70_300), range(60)
 PARTS_S = (10, 14, 25)  # of each real recording, because short clips and the start of a live stream have no long record
-SIMULATED, SIMULATED_WORTH = ("synthetic", "disturbed"), 0.3  # together they then weigh about as the real ones do
+SYNTHETIC_WORTH = 0.35  # there are so many that they would outvote the rest
 FOLDS = 5  # of the simulated scenes
 BINS = ((0, 0.3), (0.3, 0.6), (0.6, 0.8), (0.8, 0.95), (0.95, 1))
 
@@ -41,7 +41,7 @@ class Examples:
     @property
     def worth(self):
         """Of each window in the fit. A recording counts by the root of its length, as its windows overlap."""
-        return (SIMULATED_WORTH if self.kind in SIMULATED else 1) / np.sqrt(len(self.off_bpm))
+        return (SYNTHETIC_WORTH if self.kind == "synthetic" else 1) / np.sqrt(len(self.off_bpm))
 
     @classmethod
     def of(cls, kind, person, signals, truth):
@@ -104,7 +104,7 @@ def judge(examples):
         "Real recordings": [name for name in SETS if name != "implanted"],
         "Parts of them, 10 to 25 s long": ["parts"],
         "Real exercise, added pulse": ["implanted"],
-        "Simulated": SIMULATED,
+        "Simulated": ["synthetic", "disturbed"],
     }
     rows = []
     for label, kinds in groups.items():

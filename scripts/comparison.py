@@ -17,7 +17,7 @@ from evm.settings.recipes import RECIPES
 from evm.settings.schema import Settings
 from evm.video import open_video
 
-READ_S = 40  # of each video, for the recipes: each needs a pass of its own
+READ_S = 30  # of each video, for the recipes: each needs a pass of its own
 RUNNERS = ("walk", "jog", "run")
 # A method on its own: no motion cancelling, no weighting and no withheld rates.
 BARE = {"cancel_motion": False, "weigh_patches": False, "min_confidence": 0}

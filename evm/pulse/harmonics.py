@@ -21,7 +21,7 @@ from evm.pulse.projection import BRIGHTNESS, TINT, is_colourless
 _CYCLES = 5  # fewer do not make a rhythm
 _RHYTHMIC = 0.85  # the share of a cause's power, around its strongest rate, that one rhythm must make up
 _LOW_ORDER = 3  # mixtures up to this order are expected. Higher ones are many, and must show that they are locked.
-_LOCKED = 0.7  # the share of the power at such a rate that must keep its phase
+_LOCKED = 0.5  # the share of the power at such a rate that must keep its phase
 _MIXED = 3  # the highest multiple of each cause in a mixture
 _MOVING = 0.01  # a part of the room that swings by this share holds more than someone else's pulse
 _HARMONICS = 16  # high ones come back among the rates of a heart, as aliases of the frame rate
@@ -104,11 +104,13 @@ def _rhythm(causes: np.ndarray, rate_hz: float) -> np.ndarray | None:
     slopes -= slopes.mean(axis=0)
     bpm, power = dsp.spectrum(slopes.T * np.hanning(len(slopes)), rate_hz, step_bpm=2)
     cause, place = np.unravel_index(np.argmax(power * (bpm < dsp.fastest_bpm(rate_hz))), power.shape)
-    steady = 2 * np.pi * bpm[place] / 60 * np.arange(len(slopes)) / rate_hz
+    around = slice(max(0, place - 1), place + 2)
+    rate_bpm = dsp.peak(bpm[around], power[cause, around])  # finely, because a harmonic multiplies its error
+    steady = 2 * np.pi * rate_bpm / 60 * np.arange(len(slopes)) / rate_hz
     if steady[-1] < 2 * np.pi * _CYCLES:
         return None
-    near = dsp.band_pass(slopes[:, cause], rate_hz, (0.5 * bpm[place], 1.5 * bpm[place]))
-    phase = steady + np.unwrap(np.angle(dsp.baseband(slopes[:, cause], steady, rate_hz, 8 * 60 / bpm[place])))
+    near = dsp.band_pass(slopes[:, cause], rate_hz, (0.5 * rate_bpm, 1.5 * rate_bpm))
+    phase = steady + np.unwrap(np.angle(dsp.baseband(slopes[:, cause], steady, rate_hz, 8 * 60 / rate_bpm)))
     share = 2 * abs(np.mean(near * np.exp(-1j * phase))) ** 2 / (np.mean(near**2) + 1e-30)
     return phase if share > _RHYTHMIC and _depth(slopes[:, [cause]], phase) > 1 else None
 
@@ -120,10 +122,8 @@ def _depth(slopes: np.ndarray, phase: np.ndarray) -> float:
 
 def _locking(change: np.ndarray, turn: np.ndarray, rate_hz: float) -> float:
     """The share of the power of `change` (samples, 3), near the rate of `turn`, that stays in phase with it."""
-    turned = turn * (change @ (turn @ change).conj())
-    starts = np.linspace(0, len(turned), max(2, round(len(turned) / rate_hz / 4)), endpoint=False).astype(int)
-    pieces = np.add.reduceat(turned, starts)
-    return float(abs(pieces.mean()) ** 2 / (np.mean(np.abs(pieces) ** 2) + 1e-60))
+    near = dsp.baseband(change @ (turn @ change).conj(), -np.angle(turn), rate_hz, 6)
+    return float(abs(near.mean()) ** 2 / (np.mean(np.abs(near) ** 2) + 1e-60))
 
 
 @cache

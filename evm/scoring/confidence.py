@@ -8,7 +8,7 @@ from evm.scoring.evidence import Evidence
 from evm.scoring.ridge import HOP_S, SPAN_S
 
 # Written by scripts/calibrate.py, in the order of `features`.
-WEIGHTS = np.array([-6.39, 1.8, 1.49, 0.92, 3.83, -2.79, 0.99, 1.02])
+WEIGHTS = np.array([-8.8, 1.8, 1.49, 0.92, 3.83, 2.5, -2.79, 0.99, 1.02])
 RECORD_S = 45.0  # how far to each side the ridge's record counts
 _NOISE_SNR = 1.1  # the log SNR of a ridge through pure noise
 _ENOUGH = 3.0  # evidence beyond this says no more
@@ -40,12 +40,12 @@ def features(evidence: Evidence, columns: slice) -> np.ndarray:
     lead = np.log1p(evidence.lead[columns]).mean()
     # Out of the band, an overtone is taken to be as strong as noise is.
     overtone = np.median(np.nan_to_num(evidence.overtone[columns], nan=0.6).clip(0, 2))
-    # With no regions to compare, they speak neither for the ridge nor against it.
-    agreement = 0 if evidence.agreement is None else over_record(evidence.agreement) - 0.5
+    is_trace = evidence.agreement is None  # it has no regions to compare, and the fit says what that is worth
+    agreement = 0 if evidence.agreement is None else over_record(evidence.agreement)
     slowness = max(0, np.log(_SLOW_BPM / evidence.bpm[columns].mean()))
     usual = 1 if evidence.usual is None else over_record(evidence.usual)
     usual_snr = min((evidence.snr if evidence.usual_snr is None else evidence.usual_snr)[columns].mean(), _ENOUGH)
-    return np.array([1, lasting, lead, overtone, agreement, slowness, usual, usual_snr])
+    return np.array([1, lasting, lead, overtone, agreement, is_trace, slowness, usual, usual_snr])
 
 
 def confidence(evidence: Evidence, columns: slice) -> float:
