@@ -22,6 +22,7 @@ _CYCLES = 5  # fewer do not make a rhythm
 _RHYTHMIC = 0.85  # the share of a cause's power, around its strongest rate, that one rhythm must make up
 _LOW_ORDER = 3  # mixtures up to this order are expected. Higher ones are many, and must show that they are locked.
 _LOCKED = 0.5  # the share of the power at such a rate that must keep its phase
+_STEADY = 1.0  # radians off a steady rhythm
 _MIXED = 3  # the highest multiple of each cause in a mixture
 _MOVING = 0.01  # a part of the room that swings by this share holds more than someone else's pulse
 _HARMONICS = 16  # high ones come back among the rates of a heart, as aliases of the frame rate
@@ -91,7 +92,10 @@ def _lines(
         if depth := min(depth for depth, multiple in zip(depths, multiples, strict=False) if multiple):
             # Order n leaves at most 1/n of its weakest cause, as in a sawtooth, the worst that a codec makes.
             reason = "matches_light" if multiples[0] else "matches_cadence"
-            yield _Line(reason, np.array(multiples) @ phases, depth / order, order <= _LOW_ORDER)
+            phase = np.array(multiples) @ phases
+            # A high harmonic of a real gait is smeared over many rates, and so cannot pass for a pulse.
+            if order <= _LOW_ORDER or np.std(phase - np.linspace(phase[0], phase[-1], len(phase))) < _STEADY:
+                yield _Line(reason, phase, depth / order, order <= _LOW_ORDER)
     # Someone on the next treadmill throws shadows at their own step rate.
     for cell in () if room is None else (room - light[:, None]).T:
         if cell.std() > _MOVING and (phase := _rhythm(cell[:, None] / _MOVING, rate_hz)) is not None:
