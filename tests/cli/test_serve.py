@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from evm.cli.main import main
+from evm.preprocessing.detection import choose_detector
 from tests.monitor.staff import Client, running, streaming
 from tests.waiting import eventually
 
@@ -37,7 +38,9 @@ def test_readings_survive_a_kill(tmp_path):
     with serving(tmp_path) as (process, staff):
         assert staff.enter("/login").get(export).text.startswith(before)
         process.terminate()
-        assert process.communicate(timeout=90) == ("", "")  # no set-up link, and no traceback
+        printed, told = process.communicate(timeout=90)
+        assert printed == ""  # no set-up link
+        assert len(told.splitlines()) == len(choose_detector("auto").notes)  # said once, and no traceback
         assert process.returncode == 0 or sys.platform == "win32"
 
 
