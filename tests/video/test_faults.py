@@ -131,7 +131,8 @@ def test_frames_do_not_pile_up_while_magnifying(tmp_path):
     assert long - short < 0.05 * 200 * 320 * 240 * 1.5
 
 
-def test_frames_do_not_pile_up_while_measuring(face, tmp_path):
+def test_frames_do_not_pile_up_while_measuring(face, tmp_path, monkeypatch):
+    monkeypatch.setattr("evm.diagnosis.inspector._MOST_GLIMPSES", 2)  # so that this store is full from the start
     clip = make(tmp_path / "clip.mp4", "-stream_loop 1 -i", face, "-c copy")
     held = []
     evm.rate(face)  # what is loaded once is not counted
