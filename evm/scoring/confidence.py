@@ -8,7 +8,7 @@ from evm.scoring.evidence import Evidence
 from evm.scoring.ridge import HOP_S, SPAN_S
 
 # Written by scripts/calibrate.py, in the order of `features`.
-WEIGHTS = np.array([-10.95, 1.87, 1.72, 0.83, 7.34, 4.93, -1.83, 0.89, 0.75])
+WEIGHTS = np.array([-10.34, 1.85, 1.56, 0.78, 6.35, 4.54, -1.81, 1.09, 0.8])
 RECORD_S = 45.0  # how far to each side the ridge's record counts
 _NOISE_SNR = 1.1  # the log SNR of a ridge through pure noise
 _ENOUGH = 3.0  # evidence beyond this says no more

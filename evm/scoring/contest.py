@@ -82,8 +82,11 @@ def _colourless(skin: Skin, bpm: np.ndarray) -> np.ndarray:
         ratio[span] += np.outer(fade, np.sum(tint[span] * bright[span].conj(), axis=0) / (power[span].sum(0) + 1e-30))
     rhythms = np.maximum(power - 2 * ridge.noise_floor(bpm, power[:, None])[:, 0], 0) / level
     strong = (rhythms @ _blur(bpm, 8) > _STRONG**2 / 2) & ("matches_cadence" not in skin.removed)
-    kinds = np.array([is_colourless(ratio), strong & is_colourless(ratio, 0.6) & ~is_colourless(ratio)])
-    return (1.5 * rhythms * kinds).astype(np.float32) @ _blur(bpm, _STEP_BPM)
+    # Less tint is asked where the room has answered for the lamps.
+    lamps = is_colourless(ratio, 0.08) if "matches_light" in skin.removed else is_colourless(ratio)
+    kinds = np.array([lamps, strong & is_colourless(ratio, 0.6) & ~lamps])
+    # The wide part covers the sidebands that a strong rhythm leaves.
+    return (rhythms * kinds).astype(np.float32) @ (1.5 * _blur(bpm, _STEP_BPM) + 0.1 * _blur(bpm, 12))
 
 
 def _power(waves: np.ndarray, rate_hz: float, bpm: np.ndarray) -> np.ndarray:
