@@ -120,7 +120,7 @@ class Accounts:
     def log_out(self, token: str) -> None:
         self._database.run("DELETE FROM logins WHERE token_hash = ?", digest(token))
 
-    def _called(self, name: str) -> list[tuple[int, str]]:
+    def _called(self, name: str) -> list[tuple[int | None, str]]:
         """Ids and password hashes. A database of version 1 can hold both "Émile" and "émile": each keeps its own."""
         rows = self._database.run("SELECT *, name = ? AS is_exact FROM accounts", " ".join(name.split()))
         rows = [row for row in rows if row["is_exact"]] or [row for row in rows if folded(row["name"]) == folded(name)]

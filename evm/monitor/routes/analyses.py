@@ -47,7 +47,12 @@ Analysis = Annotated[dict[str, Any], Depends(_analysis)]
 
 @router.get("/analyses")
 def analyses_page(request: Request, monitor: Monitor) -> Response:
-    values = {"limits": monitor.limits, "strap_suffixes": REFERENCE_SUFFIXES, "most_fps": MOST_FPS, "offsets": _OFFSET}
+    values: dict[str, Any] = {
+        "limits": monitor.limits,
+        "strap_suffixes": REFERENCE_SUFFIXES,
+        "most_fps": MOST_FPS,
+        "offsets": _OFFSET,
+    }
     return page(request, "analyses.html", analyses=monitor.analyses.all(), **values)
 
 
