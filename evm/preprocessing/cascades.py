@@ -50,7 +50,7 @@ class HaarDetector:
             candidates += self._candidates(whole, (0, _LEFT)) + self._candidates(whole, (0, _RIGHT))
             candidates += [face.mapped(whole.to_frame) for face in above_masks(whole.rgb)]
             if self._thorough_scans % 2 == 0 and frame.luma.size > 2 * _SCAN_PIXELS:
-                candidates += self._candidates(_Scene(frame, 3 * _SCAN_PIXELS), (0, _FRONT), largest=34)
+                candidates += self._candidates(_Scene(frame, 3 * _SCAN_PIXELS), (0, _FRONT), largest=42)
         else:
             candidates += [face for turn in self._last_turns for face in self._candidates(whole, turn)]
         faces = checked(frame, candidates, self._look_again)
