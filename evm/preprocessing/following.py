@@ -153,7 +153,7 @@ class Follower:
         away_s, home = frame.time_s - self.seen_s, canvas.box_of(self._home[1])
         is_near = min(canvas.apart(box, self.box), canvas.apart(box, home), off_path) < 1
         just_here = away_s < 8 and is_near and not self._cut and 0.6 < box[2] / home[2] < 1.6 and skin < 1.5
-        # After a cut it may be anywhere, at any size, but it has the same hair and clothes. So has the back of its head.
+        # After a cut it may be anywhere, with the same hair and clothes. It must be plain, as a back has those too.
         after_cut = away_s < _CUT_S and face.score >= PLAIN and skin < 1.5 and max(dressed) < 3
         return float(just_here or after_cut) * (1 + on_path), guess
 
