@@ -13,7 +13,7 @@ import numpy as np
 
 from evm.diagnosis import measures
 from evm.diagnosis.glimpse import Glimpse
-from evm.diagnosis.rules import NO_FACE, RULES, judge
+from evm.diagnosis.rules import LEAST_BITS_PER_PIXEL, NO_FACE, RULES, judge
 from evm.frames import Box, Frame
 from evm.preprocessing import canvas
 from evm.preprocessing.extraction import RoiTrack
@@ -150,7 +150,7 @@ class Inspector:
     def _compression(self, measurements: Iterable[Measurement]) -> Check:
         """A still person before a still wall needs few bits, so a pulse that shows outweighs the bit rate."""
         check = judge("compression", self._bits_per_pixel)
-        if check.ok or not any(map(_shows_pulse, measurements)):
+        if check.ok or (check.value or 0) < LEAST_BITS_PER_PIXEL or not any(map(_shows_pulse, measurements)):
             return check
         finding = f"{RULES['compression'].finding.format(check.value)} That is little, but a pulse shows."
         return replace(check, ok=True, finding=finding)

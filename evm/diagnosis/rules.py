@@ -38,12 +38,12 @@ RULES = {
     ),
     "face_size": Rule(
         "Face size",
-        100,
+        75,
         50,
         0,
         "The {subject} is {:.0f} px wide.",
         "The {subject} is too small.",
-        "Move the camera closer or record at a higher resolution, to make it {good:g} px wide or more.",
+        "Move the camera closer or record at a higher resolution, to make it well over {good:g} px wide.",
     ),
     "pose": Rule(
         "Pose",
@@ -56,12 +56,12 @@ RULES = {
     ),
     "light": Rule(
         "Light",
-        60,
+        50,
         35,
         0,
         "The {surface}'s brightness is {:.0f} of 255.",
         "The picture is too dark.",
-        "Put a steady light in front of the person, and none behind, to bring the skin to {good:g} or more.",
+        "Put a steady light in front of the person, and none behind, to bring the skin well above {good:g}.",
     ),
     "clipping": Rule(
         "Clipping",
@@ -74,7 +74,7 @@ RULES = {
     ),
     "flicker": Rule(
         "Flicker",
-        3,
+        0.6,
         10,
         1,
         "The light flickers by {:.1f}%.",
@@ -92,8 +92,8 @@ RULES = {
     ),
     "shake": Rule(
         "Camera shake",
-        2,
-        5,
+        1.5,
+        4,
         1,
         "The background moves by {:.1f} face widths a second.",
         "The camera shakes too much.",
@@ -101,8 +101,8 @@ RULES = {
     ),
     "compression": Rule(
         "Compression",
-        0.05,
-        0.03,
+        0.045,
+        0.025,
         3,
         "The video has {:.3f} bits per pixel.",
         "The video is too compressed.",
@@ -128,6 +128,8 @@ RULES = {
         "If it is slow motion, pass --capture-fps with the rate at which it was filmed.",
     ),
 }
+# Below this, not even a pulse that shows excuses the bit rate: it is gone as soon as the person moves.
+LEAST_BITS_PER_PIXEL = 0.015
 _UNMEASURED = {
     "pose": "A box or a detector of your own gives no pose.",
     "flicker": "Too little of the room shows to tell.",

@@ -162,3 +162,9 @@ def test_the_fault_of_a_real_recording_is_named(shared, tmp_path, arguments, exp
 
 def test_a_real_runner_in_slow_motion_is_suspected(shared):
     assert "slow_motion" in faults(evm.check(shared / "clips" / "treadmill-side.mp4", end=5))
+
+
+def test_a_pulse_that_shows_excuses_a_low_bit_rate(shared):
+    checkup = evm.check(shared / "sets" / "seated" / "subject13.mp4")
+    assert checkup.ok
+    assert value(checkup, "compression") < RULES["compression"].limit
