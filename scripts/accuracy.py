@@ -16,7 +16,7 @@ from evm.streaming.rater import LOOKAHEAD_S, PAST_S
 from evm.video import open_video
 
 SETTINGS = evm.Settings()
-SWEEP_SEEDS = range(2000, 2060)  # neither tuned on nor fitted on
+SWEEP_SEEDS = range(2000, 2060)  # none of those that the confidence is fitted on
 STABILIZERS = ("features", "face")
 
 

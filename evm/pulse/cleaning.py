@@ -20,7 +20,7 @@ _REGIONS = 3  # of a face, whose patches come row by row: brow, cheeks and chin
 
 @dataclass(frozen=True)
 class Skin:
-    """One unbroken stretch on an even time grid. Changes are relative: 0.01 is 1% of the level."""
+    """One segment on an even time grid. Changes are relative: 0.01 is 1% of the level."""
 
     rate_hz: float
     patches: np.ndarray  # (samples, patches, 3) what is left in each patch

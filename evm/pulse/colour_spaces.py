@@ -16,11 +16,13 @@ def hue(rgb: np.ndarray) -> np.ndarray:
 
 
 def hsv(rgb: np.ndarray) -> np.ndarray:
+    """`hue`, then saturation and value from 0 to 255."""
     top = rgb.max(axis=-1)
     return np.stack([hue(rgb), 255 * np.ptp(rgb, axis=-1) / np.maximum(top, 1e-6), top], axis=-1)
 
 
 def hsl(rgb: np.ndarray) -> np.ndarray:
+    """`hue`, then saturation and lightness from 0 to 255."""
     lightness = (rgb.max(axis=-1) + rgb.min(axis=-1)) / 2
     saturation = 255 * np.ptp(rgb, axis=-1) / np.maximum(255 - np.abs(2 * lightness - 255), 1e-6)
     return np.stack([hue(rgb), saturation, lightness], axis=-1)

@@ -96,6 +96,11 @@ def _lines(
             # A high harmonic of a real gait is smeared over many rates, and so cannot pass for a pulse.
             if order <= _LOW_ORDER or np.std(phase - np.linspace(phase[0], phase[-1], len(phase))) < _STEADY:
                 yield _Line(reason, phase, depth / order, order <= _LOW_ORDER)
+    # A codec treats every third or fourth frame better than those between, and that cycle mixes with the causes too.
+    for phase, depth in zip(phases, depths, strict=False):
+        for frames, multiple in product((3, 4), (1, 2)) if depth and pose is not None else ():
+            cycle = 2 * np.pi * np.arange(len(phase)) / frames
+            yield _Line("matches_key_frames", cycle - multiple * phase, depth / (multiple + 2), False)
     # Someone on the next treadmill throws shadows at their own step rate.
     for cell in () if room is None else (room - light[:, None]).T:
         if cell.std() > _MOVING and (phase := _rhythm(cell[:, None] / _MOVING, rate_hz)) is not None:
@@ -135,5 +140,6 @@ def _mixtures(*, has_keys: bool) -> list[tuple[int, tuple[int, ...]]]:
     """Multiples of the light's, the steps' and the key frames' rates, each after its order, lowest first."""
     near = range(-_MIXED, _MIXED + 1)
     found = {each for each in product(near, near, near if has_keys else [0]) if each[:2] > (0, 0) and 0 in each}
+    found = {each for each in found if sum(map(abs, each)) < 2 * _MIXED}
     found |= {each for n in range(2, _HARMONICS + 1) for each in ((n, 0, 0), (0, n, 0))}
     return sorted((order, each) for each in found if (order := sum(map(abs, each))) > 1)

@@ -8,7 +8,7 @@ from evm.scoring.evidence import Evidence
 from evm.scoring.ridge import HOP_S, SPAN_S
 
 # Written by scripts/calibrate.py, in the order of `features`.
-WEIGHTS = np.array([-10.34, 1.85, 1.56, 0.78, 6.35, 4.54, -1.81, 1.09, 0.8])
+WEIGHTS = np.array([-10.65, 1.9, 1.53, 0.69, 6.91, 4.89, -1.88, 1.06, 0.83])
 RECORD_S = 45.0  # how far to each side the ridge's record counts
 _NOISE_SNR = 1.1  # the log SNR of a ridge through pure noise
 _ENOUGH = 3.0  # evidence beyond this says no more

@@ -23,7 +23,7 @@ class Evidence:
     wave: np.ndarray  # the candidates, each as far as it is the pulse
     spectra: ridge.Columns
     bpm: np.ndarray  # the ridge
-    clarity: np.ndarray  # read it as `snr`
+    clarity: np.ndarray  # `snr`, under its released name
     overtone: np.ndarray  # the log SNR at twice the ridge's rate; NaN above the band
     lead: np.ndarray  # the log odds of this ridge over all others
     against: dict[str, np.ndarray]  # by reason: the share of the ridge's noise that this cause makes up

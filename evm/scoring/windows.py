@@ -86,6 +86,7 @@ def window_spans(start_s: float, end_s: float, settings: Settings) -> list[Span]
 
 
 def check_length(length_s: float) -> None:
+    """Refuse a recording that is too short for a rate."""
     if length_s < SHORTEST_S - 0.02:
         raise InputError(f"{length_s:.1f} s is too short for a heart rate. Give at least {SHORTEST_S:g} s.")
 
