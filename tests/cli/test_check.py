@@ -58,7 +58,6 @@ def test_good_frames_pass_with_their_true_values(pictures):
             15,
         ),
         ("face_size", lambda frames: frames[:, ::10, ::10], 15),
-        ("clipping", lambda frames: (1.7 * frames).clip(0, 255).astype(np.uint8), 15),
         ("frame_rate", lambda frames: frames[:18], 6),
         ("frame_rate", lambda frames: frames[:8], 2),
         ("face", lambda frames: frames[:, :60, :60].repeat(4, 1).repeat(4, 2), 15),
@@ -66,6 +65,12 @@ def test_good_frames_pass_with_their_true_values(pictures):
 )
 def test_a_fault_is_named(pictures, name, spoil, fps):
     assert faults(evm.check(spoil(pictures), fps=fps)) in ({name}, {name, "face"})
+
+
+def test_a_burnt_out_face_is_named(pictures):
+    box = evm.faces(pictures, fps=15).people[0].boxes[0]  # the cascades do not find it once it is burnt out
+    burnt = (1.7 * pictures).clip(0, 255).astype(np.uint8)
+    assert faults(evm.check(burnt, fps=15, detector=lambda picture: [box])) == {"clipping"}
 
 
 def test_slow_motion_is_suspected_until_its_rate_is_given():
