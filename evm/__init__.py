@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from evm.pipeline.batch import batch
     from evm.pipeline.check import check
     from evm.pipeline.compare import compare
-    from evm.pipeline.faces import Faces, FaceTrack, faces
+    from evm.pipeline.faces import faces
     from evm.pipeline.live import live
     from evm.pipeline.magnify import magnify
     from evm.pipeline.overlay import overlay
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from evm.reference.formats import read_reference
     from evm.reference.readings import Reference
     from evm.reference.study import Study
+    from evm.report.faces import Faces, FaceTrack
     from evm.report.spectrum import Spectrum
     from evm.result import Check, Person, Result, Window
     from evm.settings.schema import Settings
@@ -45,8 +46,8 @@ _HOMES = {
     "Check": "evm.result",
     "Checkup": "evm.diagnosis.checkup",
     "Comparison": "evm.reference.comparison",
-    "FaceTrack": "evm.pipeline.faces",
-    "Faces": "evm.pipeline.faces",
+    "FaceTrack": "evm.report.faces",
+    "Faces": "evm.report.faces",
     "Peak": "evm.magnification.spectra",
     "Person": "evm.result",
     "Reference": "evm.reference.readings",

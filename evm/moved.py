@@ -35,7 +35,7 @@ MOVED = {
     "evm.pipeline.recipes": "evm.settings.recipes evm.settings.presets",
     "evm.pipeline.recording": "evm.preprocessing.extraction Recorder=evm.preprocessing.extraction:SignalExtractor "
     "Subject=evm.preprocessing.extraction:RoiTrack",
-    "evm.pipeline.settings": "evm.settings.schema evm.scoring.windows",
+    "evm.pipeline.settings": "evm.settings.schema evm.settings.values evm.scoring.windows",
     "evm.pipeline.settings_file": "evm.settings.toml_file",
     "evm.pipeline.timing": "evm.pipeline.transit",
 }

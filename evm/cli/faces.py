@@ -10,8 +10,9 @@ import numpy as np
 from evm.cli.main import DONE, NO_RATE, say
 from evm.cli.options import GROUPS, add_settings, settings_options
 from evm.cli.progress import progress_bars
-from evm.pipeline.faces import COLUMNS, Faces, faces
+from evm.pipeline.faces import faces
 from evm.preprocessing.detection import DETECTORS
+from evm.report.faces import COLUMNS, Faces
 from evm.report.spreadsheet import csv_text
 
 

@@ -10,7 +10,7 @@ from evm.cli.main import DONE, NO_RATE, say
 from evm.cli.options import add_settings, settings_options
 from evm.diagnosis import causes
 from evm.pipeline.live import live
-from evm.settings.schema import CHOICES
+from evm.settings.values import CHOICES
 from evm.streaming.updates import LivePerson, Update
 
 

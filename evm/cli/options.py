@@ -8,7 +8,8 @@ from typing import Any
 
 from evm.magnification.magnifier import MAGNIFIERS
 from evm.preprocessing.regions import FACE_REGIONS, WHOLE_FRAME
-from evm.settings.schema import CHOICES, Settings, flag_of
+from evm.settings.schema import Settings
+from evm.settings.values import CHOICES, flag_of
 
 _BAND = {"type": float, "nargs": 2, "metavar": ("LO", "HI")}
 _SWITCH = {"action": argparse.BooleanOptionalAction}

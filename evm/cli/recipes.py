@@ -10,7 +10,8 @@ from typing import Any
 from evm.cli.main import DONE
 from evm.result import SCHEMA
 from evm.settings.recipes import RECIPES
-from evm.settings.schema import Settings, flag_of
+from evm.settings.schema import Settings
+from evm.settings.values import flag_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

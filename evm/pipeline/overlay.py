@@ -29,8 +29,9 @@ from evm.settings.options import (
     ScoringOptions,
     TrackingOptions,
 )
-from evm.settings.schema import CUSTOM, Settings
+from evm.settings.schema import Settings
 from evm.settings.scope import Scope, idle
+from evm.settings.values import CUSTOM
 from evm.tables.files import Columns
 from evm.video.exports import Export
 from evm.video.source import Progress

@@ -3,91 +3,23 @@
 from __future__ import annotations
 
 import difflib
-import math
-from collections import ChainMap
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from numbers import Real
-from typing import TYPE_CHECKING, Annotated, Any, Self
-
-import msgspec
-import numpy as np
+from typing import TYPE_CHECKING, Any, Self
 
 from evm import dsp
 from evm.errors import SettingsError
 from evm.files import PathLike, is_path
 from evm.magnification.magnifier import MAGNIFIERS
 from evm.magnification.temporal import check_band
-from evm.preprocessing.adjustment import ADJUSTMENTS
-from evm.preprocessing.averaging import AVERAGES
-from evm.preprocessing.detection import DETECTORS
 from evm.preprocessing.regions import Region, parse_region
-from evm.preprocessing.registration import CORNERS, MATCHERS
-from evm.preprocessing.skin import SKIN_RULES
-from evm.preprocessing.stabilizers import STABILIZERS
-from evm.pulse.filters import FILTERS
-from evm.pulse.methods import METHODS
-from evm.scoring.scorers import SCORERS
 from evm.settings.presets import PRESETS
 from evm.settings.recipes import RECIPES
 from evm.settings.toml_file import read_settings, write_settings
-from evm.video.probing import MOST_FPS
-from evm.video.writing import ENCODER_PRESETS
+from evm.settings.values import CUSTOM, FLAG_NAMES, checked, choice
 
 if TYPE_CHECKING:
     from evm.magnification.magnifier import Magnifier
-
-CHOICES: dict[str, Collection[str]] = {
-    "recipe": RECIPES,
-    "detector": DETECTORS,
-    "stabilizer": ChainMap[str, Any]({"scene": None}, STABILIZERS),
-    "corners": CORNERS,
-    "matcher": MATCHERS,
-    "skin": SKIN_RULES,
-    "adjust": ADJUSTMENTS,
-    "average": AVERAGES,
-    "method": METHODS,
-    "filter": FILTERS,
-    "scorer": SCORERS,
-    "preset": PRESETS,
-    "mode": MAGNIFIERS,
-    "encoder_preset": ENCODER_PRESETS,
-}
-CUSTOM = "custom"  # how a caller's own function or mask is recorded
-_FLAG_NAMES = {"start": "start_s", "end": "end_s", "window": "window_s", "step": "step_s"}
-_LATEST_S = 5e7  # a trace may be timed by a machine's uptime
-
-
-def _number(low: float, high: float, kind: type = float) -> Any:
-    what = "a whole number" if kind is int else "a number"
-    return Annotated[kind, msgspec.Meta(ge=low, le=high)], f"Give {what} from {low:g} to {high:g}."
-
-
-def _band(low: float, high: float) -> Any:
-    edge = _number(low, high)[0]
-    return tuple[edge, edge], f"Give two numbers from {low:g} to {high:g}, low and high."  # type: ignore[valid-type]
-
-
-# Each number's type with its limits, and the remedy.
-_NUMBERS = {
-    "start_s": _number(0, _LATEST_S),
-    "end_s": _number(0.001, _LATEST_S),
-    "fps": _number(0.01, MOST_FPS),
-    "capture_fps": _number(0.01, MOST_FPS),
-    "person": _number(1, 10_000, int),
-    "blur_px": _number(0, 100),
-    "search_bpm": _band(20, 400),
-    "window_s": _number(2, 3600),
-    "step_s": _number(0.01, 3600),
-    "min_confidence": _number(0, 1),
-    "alpha": _number(-1, 1000),
-    "band_bpm": _band(3, 30 * MOST_FPS),
-    "band_hz": _band(0.05, MOST_FPS / 2),
-    "levels": _number(1, 10, int),
-    "wavelength_px": _number(1, 10_000),
-    "chroma": _number(0, 10),
-    "crf": _number(1, 51),
-}
 
 
 class _Given:
@@ -153,7 +85,7 @@ class Settings(_Given):
             value = getattr(self, entry.name)
             value = value if entry.name in self._given else implied.get(entry.name, value)
             if value is not None or entry.default is not None:
-                object.__setattr__(self, entry.name, _checked(entry.name, value, entry.default))
+                object.__setattr__(self, entry.name, checked(entry.name, value, entry.default))
         if self.end_s is not None and self.end_s <= (self.start_s or 0):
             raise SettingsError(f"--end {self.end_s:g} is not after --start {self.start_s:g}. Swap them.")
         if self.search_bpm and self.search_bpm[1] - self.search_bpm[0] < 5:
@@ -231,89 +163,21 @@ class Settings(_Given):
         return {name: list(value) if isinstance(value, tuple) else value for name, value in plain.items()}
 
 
-def flag_of(name: str) -> str:
-    return "--" + (name.removesuffix("_s") if name in _FLAG_NAMES.values() else name).replace("_", "-")
-
-
 def _expanded(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options under their fields' names, over the settings of the recipe and the preset that they name."""
     known = [entry.name for entry in fields(Settings)]
     for name in options:
-        if name not in (*known, *_FLAG_NAMES, "band_hz") and options[name] is not None:
+        if name not in (*known, *FLAG_NAMES, "band_hz") and options[name] is not None:
             close = difflib.get_close_matches(str(name), known, 1)
             raise SettingsError(f"There is no setting {name!r}. " + (f"Try {close[0]!r}." if close else "Remove it."))
-    given = {_FLAG_NAMES.get(name, name): value for name, value in options.items() if value is not None}
+    given = {FLAG_NAMES.get(name, name): value for name, value in options.items() if value is not None}
     if "band_hz" in given:
         if "band_bpm" in given:
             raise SettingsError("--band-hz and --band-bpm set the same band. Pass only one.")
-        given["band_bpm"] = tuple(60 * edge for edge in _checked("band_hz", given.pop("band_hz"), None))
+        given["band_bpm"] = tuple(60 * edge for edge in checked("band_hz", given.pop("band_hz"), None))
     return _implied(given.get("recipe"), given.get("preset")) | given
 
 
 def _implied(recipe: Any, preset: Any) -> dict[str, Any]:
-    found = {} if recipe is None else RECIPES[_choice("recipe", recipe)].settings
-    return found | ({} if preset is None else PRESETS[_choice("preset", preset)])
-
-
-def _checked(name: str, value: Any, default: Any) -> Any:
-    if name == "region":
-        return _regions(value)
-    if name in ("method", "detector") and (callable(value) or (name == "detector" and hasattr(value, "scan"))):
-        return value
-    if name in CHOICES and isinstance(default, tuple):
-        return tuple(_choice(name, each) for each in (value if isinstance(value, list | tuple) else [value]))
-    if name in CHOICES:
-        return _choice(name, value)
-    kind, remedy = _NUMBERS.get(name, (bool, "Give true or false."))
-    try:
-        found = msgspec.convert(_plain(value), kind)
-    except (msgspec.ValidationError, OverflowError):
-        raise SettingsError(f"{flag_of(name)} cannot be {_short(value)}. {remedy}") from None
-    if isinstance(found, tuple) and (found[0] > found[1] or math.isclose(*found)):
-        raise SettingsError(f"{flag_of(name)} {found[0]:g} {found[1]:g} is not a band. Give the lower number first.")
-    return found
-
-
-def _plain(value: Any) -> Any:
-    """NumPy's numbers as Python's own, and whole ones as integers."""
-    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    if isinstance(value, Real) and not isinstance(value, bool):
-        return int(float(value)) if float(value).is_integer() else float(value)
-    return value
-
-
-def _choice(name: str, value: Any) -> str:
-    if isinstance(value, str) and value == CUSTOM:
-        raise SettingsError(f"{flag_of(name)} was a function of the caller's own. Pass that function again.")
-    if not isinstance(value, str) or value not in CHOICES[name]:
-        raise SettingsError(f"{flag_of(name)} cannot be {_short(value)}. Choose from: {', '.join(CHOICES[name])}.")
-    return value
-
-
-def _regions(value: Any) -> tuple[str | Region, ...]:
-    """Names stay text, and boxes become text, so that `to_dict` repeats them."""
-    if isinstance(value, Mapping):
-        return tuple(_region(str(name), shape) for name, shape in value.items())
-    if isinstance(value, str | Region):
-        return (value,)
-    if isinstance(value, list | tuple) and all(isinstance(each, str | Region) for each in value):
-        return tuple(value)
-    return (_region("mask" if getattr(value, "ndim", 1) == 2 else "box", value),)
-
-
-def _region(name: str, shape: Any) -> str | Region:
-    try:
-        numbers = np.asarray(shape, float)
-    except (TypeError, ValueError, OverflowError):
-        numbers = np.empty(0)
-    if numbers.shape == (4,):
-        return f"{name}={','.join(f'{number:.10g}' for number in numbers)}"
-    if numbers.ndim == 2:
-        return Region.of_mask(name, numbers > 0)
-    raise SettingsError(f"--region cannot be {_short(shape)}. Give a name, a box (x, y, width, height) or a 2-D mask.")
-
-
-def _short(value: Any) -> str:
-    return f"{' '.join(repr(value).split()):.60}"
+    found = {} if recipe is None else RECIPES[choice("recipe", recipe)].settings
+    return found | ({} if preset is None else PRESETS[choice("preset", preset)])

@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from evm.settings.schema import Settings, flag_of
+from evm.settings.schema import Settings
+from evm.settings.values import flag_of
 
 Idle = dict[str, str]  # by setting: the words that follow "does not apply"
 

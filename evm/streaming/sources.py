@@ -10,7 +10,8 @@ from evm.errors import SettingsError
 from evm.files import PathLike
 from evm.frames import Frame
 from evm.scoring.windows import check_length, search_band
-from evm.settings.schema import Settings, flag_of
+from evm.settings.schema import Settings
+from evm.settings.values import flag_of
 from evm.video import open_video
 from evm.video.camera import Camera
 from evm.video.stream import Stream

@@ -13,7 +13,8 @@ from evm.cli.main import main
 from evm.cli.options import GROUPS
 from evm.errors import EvmError, InputError, SettingsError
 from evm.preprocessing.regions import parse_region
-from evm.settings.schema import CHOICES, Settings, flag_of
+from evm.settings.schema import Settings
+from evm.settings.values import CHOICES, flag_of
 from tests.damage import damaged
 
 # Taken from the options themselves, so that a new one cannot go unchecked.
