@@ -21,7 +21,7 @@ from evm.monitor.pages import go_to, page, saved_as
 from evm.monitor.routes.needs import Id, Monitor
 from evm.monitor.wording import page_for_the_web
 from evm.reference.formats import REFERENCE_SUFFIXES
-from evm.settings.schema import MOST_FPS
+from evm.video.probing import MOST_FPS
 
 router = APIRouter()
 
